@@ -1,0 +1,1 @@
+"""A real-time single-lead ECG monitor. Not a certified medical device."""

@@ -1,0 +1,1 @@
+"""Stateful streaming stages, and the pipeline that joins them."""
