@@ -1,0 +1,31 @@
+"""Which of a file's signals to analyse."""
+
+import re
+from collections.abc import Sequence
+
+from monitor.errors import InputError
+
+_LEAD_II = re.compile(r"((ecg|ekg|lead)[ _-]*)*(ml)?ii", re.IGNORECASE)
+_ECG = re.compile(
+    r".*(ecg|ekg).*|(lead[ _-]*)?((ml)?i{1,3}|av[rlf]|(v|mcl|cm|cc|cs|ml|mv|d)\d?)", re.IGNORECASE
+)
+_NOT_ECG = re.compile(r"eeg|emg|eog|resp|pleth|ppg|abp|spo2", re.IGNORECASE)
+
+
+def choose_lead(names: Sequence[str], is_voltage: Sequence[bool], wanted: str | int | None) -> int:
+    """The index of the wanted lead; by default II or MLII, else the first ECG lead."""
+    listing = ", ".join(f"{index} {name}" for index, name in enumerate(names))
+    if wanted is not None:
+        text = str(wanted).strip().casefold()
+        for labels in ([name.strip().casefold() for name in names], [str(i) for i in range(len(names))]):
+            if text in labels:
+                return labels.index(text)
+        raise InputError(f"no lead {str(wanted)!r}; the signals are {listing}")
+    for pattern in (_LEAD_II, _ECG):
+        for index, name in enumerate(names):
+            if pattern.fullmatch(name.strip()):
+                return index
+    for index, name in enumerate(names):
+        if is_voltage[index] and not _NOT_ECG.search(name):
+            return index
+    raise InputError(f"no signal looks like an ECG; choose one with --lead from {listing}")
