@@ -1,0 +1,1 @@
+"""Scoring of the monitor's output against reference annotations."""
