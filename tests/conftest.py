@@ -1,8 +1,10 @@
 """Fixtures that several test files share."""
 
 import os
+import shutil
 
 import pytest
+from rig import Mosquitto, Process
 
 from monitor import datasets
 
@@ -13,6 +15,39 @@ def data_dir():
     if not (folder / "mitdb").is_dir():
         pytest.skip(f"no recordings in {folder}: set ECG_DATA to a folder that holds mitdb")
     return folder
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Starts processes, and kills those that the test leaves."""
+    processes = []
+
+    def start(*command, stdout=None):
+        processes.append(Process(command, tmp_path / f"process-{len(processes)}.log", stdout))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.popen.kill()
+        process.wait()
+        print(process.popen.args, process.output[-2000:], sep="\n")
+
+
+@pytest.fixture
+def stopped_broker(spawn, tmp_path):
+    program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin:/usr/local/sbin")
+    if not program:
+        pytest.skip("Mosquitto is not installed")
+    broker = Mosquitto(program, spawn, tmp_path)
+    yield broker
+    for subscriber in broker.subscribers:
+        subscriber.close()
+
+
+@pytest.fixture
+def broker(stopped_broker):
+    stopped_broker.start()
+    return stopped_broker
 
 
 def _fail_skip_in_ci(report):

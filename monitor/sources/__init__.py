@@ -1,7 +1,14 @@
 """Where samples come from: boards on a serial port, and recordings."""
 
-from monitor.sources.block import Block, Recording
+from monitor.sources.block import Block, Recording, Source
+from monitor.sources.board import Board, is_port
 from monitor.sources.options import InputOptions
 from monitor.sources.recordings import open_recording
+from monitor.sources.replay import Replay
 
-__all__ = ["Block", "InputOptions", "Recording", "open_recording"]
+__all__ = ["Block", "InputOptions", "Recording", "Source", "make_source", "open_recording"]
+
+
+def make_source(name: str, options: InputOptions, speed: float) -> Source:
+    """A serial port, a pyserial URL or a recording. A port is not opened yet."""
+    return Board(name, options) if is_port(name) else Replay(open_recording(name, options), speed)

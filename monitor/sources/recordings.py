@@ -1,5 +1,8 @@
 """Picks the reader for a file. Readers are imported on use, since their libraries are large."""
 
+# os.path, unlike pathlib, takes any name without raising.
+# ruff: noqa: PTH110, PTH112, PTH113, PTH122
+
 import os
 from pathlib import Path
 
@@ -14,12 +17,16 @@ def open_recording(name: str, options: InputOptions = DEFAULT_OPTIONS) -> Record
         from monitor.sources.wfdb_record import WfdbRecording
 
         return WfdbRecording(header, options)
-    raise InputError(f"{name}: no such file or record")
+    if os.path.isdir(name):
+        raise InputError(f"{name}: this is a folder; name a record in it")
+    if os.path.exists(name):
+        raise InputError(f"{name}: not a WFDB record, since no .hea file goes with it")
+    raise InputError(f"{name}: no such port, file or record")
 
 
 def find_wfdb_header(name: str) -> Path | None:
-    stem, extension = os.path.splitext(name)  # noqa: PTH122 (pathlib refuses names such as ".")
+    stem, extension = os.path.splitext(name)
     candidates = [f"{name}.hea"]
     if extension.lower() in (".hea", ".dat", ".mat"):
         candidates.append(f"{stem}.hea")
-    return next((Path(path) for path in candidates if os.path.isfile(path)), None)  # noqa: PTH113
+    return next((Path(path) for path in candidates if os.path.isfile(path)), None)

@@ -1,5 +1,6 @@
 """WFDB records, read in pieces."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,14 +9,17 @@ import numpy as np
 import wfdb
 
 from monitor.errors import InputError
-from monitor.sources.block import MAX_BLOCK_SAMPLES, Block
+from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, cut
 from monitor.sources.leads import choose_lead
 from monitor.sources.options import InputOptions, mv_per_unit
+
+log = logging.getLogger(__name__)
 
 
 class WfdbRecording:
     def __init__(self, header_path: Path, options: InputOptions) -> None:
         self.name = header_path.stem
+        self.location = str(header_path.resolve())
         self._label = str(header_path.with_suffix(""))
         # An absolute path keeps wfdb from taking the name for a cloud address.
         self._record = str(header_path.absolute().with_suffix(""))
@@ -30,7 +34,10 @@ class WfdbRecording:
         except InputError as error:
             raise InputError(f"{self._label}: {error}") from None
         samples_per_frame = layout.samps_per_frame[self._lead] or 1
-        self.rate_hz = float(options.rate_hz or header.fs * samples_per_frame)
+        stated_hz = header.fs * samples_per_frame
+        self.rate_hz = float(options.rate_hz or stated_hz)
+        if self.rate_hz != stated_hz:
+            log.warning("%s: read at %g Hz, though its header says %g", self._label, self.rate_hz, stated_hz)
         self._frames: int | None = header.sig_len
         self._frames_per_block = max(1, MAX_BLOCK_SAMPLES // samples_per_frame)
         if self._frames:
@@ -39,9 +46,7 @@ class WfdbRecording:
     def blocks(self) -> Iterator[Block]:
         if self._frames is None:
             # wfdb works out a missing length only when it reads the whole record.
-            samples_mv = self._read(0, None)
-            for start in range(0, len(samples_mv), MAX_BLOCK_SAMPLES):
-                yield Block(samples_mv[start : start + MAX_BLOCK_SAMPLES])
+            yield from cut(Block(self._read(0, None)), MAX_BLOCK_SAMPLES)
             return
         for start in range(0, self._frames, self._frames_per_block):
             yield Block(self._read(start, min(start + self._frames_per_block, self._frames)))
