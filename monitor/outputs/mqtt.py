@@ -1,0 +1,170 @@
+"""One bed's link to the broker. It reconnects for ever, and `publish` never waits for it."""
+
+import asyncio
+import logging
+import math
+import random
+import socket
+import ssl
+import time
+from collections.abc import Callable
+
+import aiomqtt
+
+from monitor.errors import InputError
+from monitor.events import Vitals
+from monitor.outputs import Message
+from monitor.outputs.broker import Broker
+from monitor.outputs.messages import Command, parse_command, stamped, to_json
+from monitor.outputs.send_queue import SendQueue
+from monitor.outputs.tasks import race
+
+log = logging.getLogger(__name__)
+
+QOS = {"status": 1, "alarm": 1, "alarms": 1, "strip": 1, "vitals": 0, "beat": 0, "wave": 0}
+RETAINED = ("status", "alarms", "vitals")
+KEEPALIVE_S = 5
+REPLY_TIMEOUT_S = 5.0
+FAREWELL_TIMEOUT_S = 2.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
+MAX_WAITING_COMMANDS = 32
+_LINK_ERRORS = (aiomqtt.MqttError, OSError)  # OSError covers TimeoutError.
+
+
+class MqttLink:
+    def __init__(self, broker: Broker, bed: str, on_command: Callable[[Command], None]) -> None:
+        self._broker, self._bed, self._on_command = broker, bed, on_command
+        self._tls = ssl.create_default_context() if broker.tls else None
+        self._queue = SendQueue()
+        self._queued = asyncio.Event()
+        self._standing_alarms: str | None = None
+        self._t = 0.0
+        self._failures = 0
+
+    def publish(self, topic: str, message: Message) -> None:
+        if topic not in QOS:
+            return
+        payload = to_json(message)
+        if topic == "alarms":
+            self._standing_alarms = payload
+        elif topic == "vitals":
+            self._t = message["t"]
+        self._queue.put(topic, payload)
+        self._queued.set()
+
+    @property
+    def waiting(self) -> int:
+        """Messages that the broker does not have yet."""
+        return len(self._queue)
+
+    @property
+    def failing(self) -> bool:
+        return self._failures > 0
+
+    async def drain(self, patience_s: float) -> None:
+        """Wait until every message is delivered, or until none has been for `patience_s`."""
+        fewest, progress_at_s = self.waiting, time.monotonic()
+        while self.waiting and time.monotonic() - progress_at_s < patience_s:
+            await asyncio.sleep(0.005)
+            if self.waiting < fewest:
+                fewest, progress_at_s = self.waiting, time.monotonic()
+
+    async def run(self) -> None:
+        """Keep the link up until cancelled."""
+        task = asyncio.current_task()
+        assert task
+        # A failure while disconnecting can take the place of the cancellation, hence this condition.
+        while not task.cancelling():
+            error = await self._connect_and_serve()
+            if task.cancelling():
+                return
+            if not self._failures:
+                log.warning("no link to %s (%s); monitoring goes on, alarms wait", self._broker, error)
+            self._failures += 1
+            retry_s = min(FIRST_RETRY_S * 2 ** min(self._failures - 1, 10), LONGEST_RETRY_S)
+            await asyncio.sleep(retry_s * random.uniform(0.5, 1))
+
+    async def _connect_and_serve(self) -> BaseException:
+        # A connection has one last will and we need two: after a crash the status must turn offline,
+        # and the retained heart rate must go. So vitals travel on a connection of their own.
+        try:
+            async with (
+                self._client("vitals", self._blank_vitals()) as vitals,
+                self._client("status", "offline") as main,
+            ):
+                try:
+                    await self._greet(main)
+                    await race(self._send_queue(main, vitals), self._listen(main), self._listen(vitals))
+                finally:
+                    await self._say_farewell(main, vitals)
+        except _LINK_ERRORS as error:
+            return error if str(error) else TimeoutError("no reply")
+        raise AssertionError("the link ends only by an error")
+
+    def _client(self, will_topic: str, will_payload: str) -> aiomqtt.Client:
+        return aiomqtt.Client(
+            self._broker.host,
+            self._broker.port,
+            # A fixed name makes the broker end a half-dead connection, and send its will, before it
+            # accepts the new one. Otherwise a late will would mark a working bed offline.
+            identifier=f"ecg-monitor:{self._bed}:{will_topic}",
+            will=aiomqtt.Will(self._topic(will_topic), will_payload, qos=1, retain=True),
+            keepalive=KEEPALIVE_S,
+            timeout=REPLY_TIMEOUT_S,
+            tls_context=self._tls,
+            max_queued_incoming_messages=MAX_WAITING_COMMANDS,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+
+    async def _greet(self, client: aiomqtt.Client) -> None:
+        async with asyncio.timeout(REPLY_TIMEOUT_S):
+            await client.subscribe(self._topic("command"), qos=1, timeout=math.inf)
+        await self._send(client, "status", "online")
+        if self._standing_alarms:  # A restarted broker has forgotten them.
+            self._queue.put("alarms", self._standing_alarms)
+        self._failures = 0
+        log.info("publishing to %s under %s", self._broker, self._topic(""))
+
+    async def _say_farewell(self, main: aiomqtt.Client, vitals: aiomqtt.Client) -> None:
+        """An orderly disconnect cancels the wills, so their messages are sent first."""
+        await asyncio.gather(
+            self._send(vitals, "vitals", self._blank_vitals(), FAREWELL_TIMEOUT_S),
+            self._send(main, "status", "offline", FAREWELL_TIMEOUT_S),
+            return_exceptions=True,
+        )
+
+    async def _send_queue(self, main: aiomqtt.Client, vitals: aiomqtt.Client) -> None:
+        while True:
+            self._queued.clear()
+            while message := self._queue.first():
+                await self._send(
+                    vitals if message.topic == "vitals" else main, message.topic, message.payload
+                )
+                self._queue.done(message)
+            await self._queued.wait()
+
+    async def _send(
+        self, client: aiomqtt.Client, topic: str, payload: str, timeout_s: float = REPLY_TIMEOUT_S
+    ) -> None:
+        # aiomqtt's own timeout uses wait_for, which can swallow a cancellation on Python 3.11.
+        async with asyncio.timeout(timeout_s):
+            await client.publish(self._topic(topic), payload, QOS[topic], topic in RETAINED, timeout=math.inf)
+
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        """Obey commands; raises as soon as the connection is lost."""
+        async for message in client.messages:
+            try:
+                if message.retain:
+                    raise InputError("it was retained, so it may be old")
+                command = parse_command(message.payload)
+            except InputError as error:
+                log.warning("ignored a command: %s", error)
+            else:
+                self._on_command(command)
+
+    def _topic(self, name: str) -> str:
+        return f"ecg/{self._bed}/{name}"
+
+    def _blank_vitals(self) -> str:
+        blank = Vitals(t=self._t, heart_rate=None, rhythm=None, quality=0.0, pvc_per_min=0, findings=())
+        return to_json(stamped(blank.to_dict(), self._bed, time.time()))

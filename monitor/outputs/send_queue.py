@@ -1,0 +1,49 @@
+"""What waits for the broker: bounded, in memory, most urgent first."""
+
+import logging
+import time
+from collections import deque
+from typing import NamedTuple
+
+log = logging.getLogger(__name__)
+
+# Messages that each lane holds, in the order in which lanes are sent. A full lane loses its oldest.
+LANE_BOUNDS = {"alarm": 10_000, "alarms": 1, "live": 2_000, "strip": 100}
+LIVE_TOPICS = ("vitals", "beat", "wave")
+STALE_S = 5.0
+
+
+class Waiting(NamedTuple):
+    topic: str
+    payload: str
+    queued_at_s: float
+
+
+class SendQueue:
+    """A message leaves only through `done`, so one that is cut off in flight is sent again."""
+
+    def __init__(self) -> None:
+        self._lanes: dict[str, deque[Waiting]] = {name: deque(maxlen=n) for name, n in LANE_BOUNDS.items()}
+
+    def __len__(self) -> int:
+        return sum(map(len, self._lanes.values()))
+
+    def put(self, topic: str, payload: str) -> None:
+        lane = self._lane(topic)
+        if topic == "alarm" and len(lane) == lane.maxlen:
+            log.error("too many alarms wait for the broker; dropped the oldest: %s", lane[0].payload)
+        lane.append(Waiting(topic, payload, time.monotonic()))
+
+    def first(self) -> Waiting | None:
+        live = self._lanes["live"]
+        while live and time.monotonic() - live[0].queued_at_s > STALE_S:
+            live.popleft()  # An old heart rate or trace must not arrive looking live.
+        return next((lane[0] for lane in self._lanes.values() if lane), None)
+
+    def done(self, message: Waiting) -> None:
+        lane = self._lane(message.topic)
+        if lane and lane[0] is message:
+            lane.popleft()
+
+    def _lane(self, topic: str) -> deque[Waiting]:
+        return self._lanes["live" if topic in LIVE_TOPICS else topic]
