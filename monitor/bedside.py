@@ -1,0 +1,136 @@
+"""One bed, free of I/O: samples and commands go in, and the messages of docs/mqtt.md come out."""
+
+import logging
+import math
+import secrets
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from monitor import Pipeline
+from monitor.analysis.timing import RATE_HZ
+from monitor.config import Settings
+from monitor.events import Alarm, Event
+from monitor.outputs import Message, Output
+from monitor.outputs.messages import Command, iso_time, stamped, trace
+from monitor.sources import Block
+from monitor.sources.block import cut
+
+log = logging.getLogger(__name__)
+
+AUDIO_PAUSE_S = 120.0
+STRIP_BEFORE_ONSET_S, STRIP_S = 6.0, 14.0
+# The pipeline keeps 60 s of waveform. A strip starts well inside that, and each push is far shorter.
+OLDEST_STRIP_START_S = 55.0
+LONGEST_PUSH_S = 1.0
+
+
+def warm_up(settings: Settings, rate_hz: float) -> None:
+    """Compile and load the kernels now. On live data the wait would overflow the serial port's buffer."""
+    pipeline = Pipeline(rate_hz, mains=settings.input.mains)
+    t = np.arange(int(12 * rate_hz)) / rate_hz
+    pipeline.push(np.exp(-(((t % 0.8 - 0.4) / 0.015) ** 2)))
+    pipeline.push(np.full(int(rate_hz), np.nan))
+
+
+class Bedside:
+    def __init__(self, settings: Settings, rate_hz: float, speed: float, outputs: Sequence[Output]) -> None:
+        self._settings, self._speed, self._outputs = settings, speed, outputs
+        self._pause_ends_s: float | None = None  # On the monotonic clock, which cannot jump.
+        self._standing: Message | None = None
+        self._begin_stream(rate_hz)
+
+    def push(self, block: Block, rate_hz: float) -> None:
+        if rate_hz != self._rate_hz:
+            self._restart_stream(rate_hz)
+        self._received_s += len(block.samples_mv) / rate_hz
+        for piece in cut(block, int(LONGEST_PUSH_S * rate_hz)):
+            self._publish_events(self._pipeline.push(piece.samples_mv, leads_off=piece.leads_off))
+            self._publish_progress()
+
+    def obey(self, command: Command) -> None:
+        if command.name == "acknowledge":
+            acknowledged = self._pipeline.acknowledge(command.alarm_id)
+            if not acknowledged:
+                log.info("nothing to acknowledge")
+            self._publish_events(acknowledged)
+        elif command.name == "pause_audio":
+            self._pause_ends_s = time.monotonic() + AUDIO_PAUSE_S
+            self._standing = None  # A second pause moves the end, which subscribers must learn.
+            log.info("audio paused for %g s", AUDIO_PAUSE_S)
+        else:
+            self._pause_ends_s = None
+        self.publish_standing()
+
+    def finish(self) -> None:
+        self._pause_ends_s = None
+        self._publish_events(self._pipeline.flush())
+        self._publish_progress()
+        self._publish_strips(due_by_t=math.inf)
+
+    def publish_standing(self) -> None:
+        """Publish `alarms` if it has changed."""
+        left_s = 0.0 if self._pause_ends_s is None else self._pause_ends_s - time.monotonic()
+        standing = {
+            "alarms": [alarm.to_dict() for alarm in self._pipeline.alarms],
+            "audio_paused": left_s > 0,
+        }
+        if standing != self._standing:
+            self._standing = standing
+            until = iso_time(time.time() + left_s) if left_s > 0 else None
+            self._publish({"type": "alarms", "t": self._pipeline.t, **standing, "audio_paused_until": until})
+
+    def _begin_stream(self, rate_hz: float) -> None:
+        self._pipeline = Pipeline(
+            rate_hz,
+            mains=self._settings.input.mains,
+            limits=self._settings.limits,
+            stream_id=secrets.token_hex(6),  # Not the time: a Pi without a clock repeats it.
+        )
+        self._rate_hz = rate_hz
+        self._received_s = self._wave_t = 0.0
+        # Each leaves within STRIP_S of its alarm, which bounds their number.
+        self._awaited_strips: list[tuple[float, Alarm]] = []
+
+    def _restart_stream(self, rate_hz: float) -> None:
+        """The board has announced its rate. The old stream held no signal, so at most `no_data` stands."""
+        active = [standing.alarm for standing in self._pipeline.alarms if standing.active]
+        self._publish_events(replace(alarm, t=self._pipeline.t, state="cleared") for alarm in active)
+        self._publish_strips(due_by_t=math.inf)
+        self._begin_stream(rate_hz)
+
+    def _publish_events(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self._publish(event.to_dict())
+            if isinstance(event, Alarm) and event.state == "raised":
+                if event.priority == "high":
+                    self._pause_ends_s = None
+                start_t = max(0.0, event.onset_t - STRIP_BEFORE_ONSET_S, event.t - OLDEST_STRIP_START_S)
+                self._awaited_strips.append((round(start_t * RATE_HZ) / RATE_HZ, event))
+
+    def _publish_progress(self) -> None:
+        self.publish_standing()
+        now_t = self._pipeline.t
+        if now_t > self._wave_t:
+            self._publish(trace("wave", self._wave_t, RATE_HZ, self._pipeline.waveform(self._wave_t, now_t)))
+            self._wave_t = now_t
+        self._publish_strips(due_by_t=now_t)
+
+    def _publish_strips(self, due_by_t: float) -> None:
+        for strip in [strip for strip in self._awaited_strips if strip[0] + STRIP_S <= due_by_t]:
+            self._awaited_strips.remove(strip)
+            self._publish_strip(*strip)
+
+    def _publish_strip(self, start_t: float, alarm: Alarm) -> None:
+        samples_mv = self._pipeline.waveform(start_t, min(start_t + STRIP_S, self._pipeline.t))
+        about = {"id": alarm.id, "name": alarm.name, "onset_t": alarm.onset_t}
+        self._publish(trace("strip", start_t, RATE_HZ, samples_mv) | about)
+
+    def _publish(self, body: Message) -> None:
+        # Counting back from now keeps `time` right when the board's clock drifts or the host's is set.
+        age_s = (self._received_s - body["t"]) / self._speed
+        message = stamped(body, self._settings.bed, time.time() - age_s)
+        for output in self._outputs:
+            output.publish(body["type"], message)

@@ -1,0 +1,33 @@
+"""`ecg-monitor analyze`."""
+
+import argparse
+from pathlib import Path
+
+from monitor.cli.common import add_input_arguments, report
+from monitor.errors import InputError
+from monitor.outputs.console import printable
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    summary = "find the beats and alarms in recordings"
+    parser = subparsers.add_parser("analyze", help=summary, description=summary)
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a WFDB record")
+    parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="for NAME.jsonl and NAME.mon")
+    add_input_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from monitor.batch import Batch
+    from monitor.config import input_options
+
+    batch = Batch(args.out, input_options(vars(args)))
+    status = 0
+    for name in args.inputs:
+        try:
+            if result := batch.analyze(name):
+                print(printable(result), flush=True)
+        except InputError as error:
+            report(error)
+            status = 2
+    return status

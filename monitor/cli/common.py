@@ -1,0 +1,30 @@
+"""What the subcommands share."""
+
+import argparse
+import os
+import signal
+import sys
+
+from monitor.outputs.console import printable
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    """`monitor.config.input_options(vars(args))` turns these into InputOptions."""
+    add = parser.add_argument_group("input").add_argument
+    add("--lead", metavar="NAME|INDEX", help="default: II or MLII, else the first ECG lead")
+    add("--rate", type=float, metavar="HZ", help="sample rate (default: as the input says; 250 for ascii)")
+    add("--units", metavar="mV|uV|V", help="the unit of the input's values")
+    add("--mv-per-count", type=float, metavar="X", help="millivolts for one ADC count")
+    add("--protocol", metavar="P", help="a board's protocol: ascii (default) or framed")
+    add("--baud", type=int, metavar="N", help="a board's baud rate (default: 115200)")
+    add("--mains", metavar="50|60|auto", help="mains frequency (default: auto)")
+
+
+def report(problem: object) -> None:
+    print(f"ecg-monitor: {printable(str(problem))}", file=sys.stderr)
+
+
+def exit_on_signal() -> None:
+    """Until the event loop takes over there is nothing to tidy, and numba can swallow a KeyboardInterrupt."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: os._exit(0))
