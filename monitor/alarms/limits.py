@@ -35,7 +35,9 @@ class AlarmLimits:
         for limit in fields(self):
             value = getattr(self, limit.name)
             lowest, highest = limit.metadata["range"]
-            is_number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+            is_number = (
+                isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+            )
             if not is_number or not lowest <= value <= highest:
                 raise InputError(f"{limit.name} must be a number from {lowest} to {highest}, not {value!r}")
             if limit.type is int and not isinstance(value, int):

@@ -1,0 +1,1 @@
+"""Training code and the shipped models. Never installed: the wheel carries only `shipped/`."""

@@ -1,0 +1,93 @@
+"""The networks' shapes, one training loop, and export to TFLite."""
+
+import contextlib
+import io
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import keras
+import numpy as np
+import tensorflow as tf
+from keras import layers
+
+from models.training.examples import Examples
+
+BATCH = 256
+
+
+class Design(NamedTuple):
+    convolutions: Sequence[tuple[int, int, int]]  # filters, width, stride
+    pooled: bool  # for when it matters what is in the series but not where
+    dense: int
+    dropout: float
+    signed_channels: int  # the first so many change sign with the lead's polarity
+    epochs: int
+
+
+def build(design: Design, examples: Examples) -> keras.Model:
+    series = keras.Input(examples.series.shape[1:], name="series")
+    context = keras.Input(examples.context.shape[1:], name="context")
+    x = series
+    for filters, width, stride in design.convolutions:
+        x = layers.Conv1D(filters, width, stride, "same", activation="relu", kernel_initializer="he_uniform")(
+            x
+        )
+    if design.pooled:
+        x = layers.Concatenate()([layers.GlobalAveragePooling1D()(x), layers.GlobalMaxPooling1D()(x)])
+    x = layers.Dense(design.dense, "relu")(layers.Dropout(design.dropout)(layers.Flatten()(x)))
+    x = layers.Concatenate()([x, layers.Dense(design.dense, "relu")(context)])
+    x = layers.Dense(design.dense, "relu")(layers.Dropout(design.dropout)(x))
+    return keras.Model([series, context], layers.Dense(examples.allowed.shape[1], "softmax")(x))
+
+
+def _allowed_loss(allowed: tf.Tensor, probabilities: tf.Tensor) -> tf.Tensor:
+    """Cross-entropy of all allowed classes together. The floor caps the pull of a wrong annotation."""
+    return -keras.ops.log(keras.ops.sum(allowed * probabilities, axis=-1) + 1e-3)
+
+
+def _batches(examples: Examples, signed: int, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:
+    order = rng.permutation(len(examples.series))
+    for start in range(0, order.size - BATCH + 1, BATCH):
+        batch = examples.take(order[start : start + BATCH])
+        scale = np.ones((BATCH, 1, batch.series.shape[2]), np.float32)
+        scale[:, :, :signed] = rng.choice((-1, 1), (BATCH, 1, 1)) * rng.uniform(0.85, 1.15, (BATCH, 1, 1))
+        yield batch.series, scale, batch.context, batch.allowed.astype(np.float32)
+
+
+def fit(design: Design, examples: Examples, seed: int, start_from: Path | None = None) -> keras.Model:
+    keras.utils.set_random_seed(seed)
+    tf.config.experimental.enable_op_determinism()
+    model = build(design, examples)
+    if start_from:
+        model.load_weights(start_from)
+    steps = design.epochs * (len(examples.series) // BATCH)
+    schedule = keras.optimizers.schedules.CosineDecay(
+        1e-4, steps, warmup_target=3e-3, warmup_steps=steps // 25
+    )
+    optimizer = keras.optimizers.AdamW(schedule, weight_decay=0.04, global_clipnorm=2.0)
+
+    @tf.function
+    def step(series: tf.Tensor, scale: tf.Tensor, context: tf.Tensor, allowed: tf.Tensor) -> tf.Tensor:
+        with tf.GradientTape() as tape:
+            probabilities = model([tf.cast(series, tf.float32) * scale, context], training=True)
+            loss = tf.reduce_mean(_allowed_loss(allowed, probabilities))
+        optimizer.apply(tape.gradient(loss, model.trainable_variables), model.trainable_variables)
+        return loss
+
+    rng = np.random.default_rng(seed)
+    for epoch in range(design.epochs):
+        losses = [step(*batch) for batch in _batches(examples, design.signed_channels, rng)]
+        print(
+            f"epoch {epoch + 1}/{design.epochs}, {len(losses) * BATCH} examples: loss {np.mean(losses):.4f}"
+        )
+    return model
+
+
+def export(model: keras.Model, path: Path) -> None:
+    """Writes the TFLite file, for one example at a time, and beside it the weights to train on from."""
+    model.save_weights(path.with_suffix(".weights.h5"))
+    inputs = [keras.Input(batch_shape=(1, *one.shape[1:]), name=one.name) for one in model.inputs]
+    with contextlib.redirect_stdout(io.StringIO()):
+        flat = tf.lite.TFLiteConverter.from_keras_model(keras.Model(inputs, model(inputs))).convert()
+    path.write_bytes(flat)

@@ -1,0 +1,77 @@
+"""Score models on the validation patients, clean and in unseen noise: `python -m models.validate`.
+
+Designs and thresholds are chosen with this command, so that the test sets choose nothing.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from models.training import corpus, noise
+from models.training.episodes import qrs_height_mv
+from models.training.examples import in_parallel
+from monitor.alarms.limits import AlarmLimits
+from monitor.analysis.analyser import Analyser
+from monitor.analysis.networks import load_networks
+from monitor.analysis.timing import RATE_HZ, samples
+from monitor.evaluation.ec57 import Confusion, score_beats
+from monitor.events import Beat, Event
+
+# Electrode motion at about 12, 6, 0 and -6 dB, in turns of two minutes on and two off.
+_NOISE_LEVELS = (0.04, 0.08, 0.16, 0.32)
+
+
+def run(ecg_mv: np.ndarray, folder: Path | None, rate_hz: float = RATE_HZ) -> list[Event]:
+    """The shipped stages with the models in `folder`."""
+    analyser = Analyser(rate_hz, "auto", AlarmLimits(), "", load_networks(folder))
+    events: list[Event] = []
+    for piece in np.array_split(ecg_mv.astype(float), int(ecg_mv.size / rate_hz / 15) + 1):
+        analyser.push(piece, False, events)
+    analyser.finish(ecg_mv.size / rate_hz, rate_hz, events)
+    return events
+
+
+def with_noise(patient: corpus.Patient) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    ecg_mv = patient.leads_mv[0].astype(float)
+    height_mv, turn = qrs_height_mv(ecg_mv, patient.beat_at), samples(120)
+    for k, start in enumerate(range(samples(300), ecg_mv.size - turn, 2 * turn)):
+        level = _NOISE_LEVELS[(k + int(patient.name[-1])) % len(_NOISE_LEVELS)]
+        ecg_mv[start : start + turn] += (
+            noise.recorded_noise(rng, "em", turn, validation=True) * level * height_mv
+        )
+    return ecg_mv
+
+
+def _score(folder: Path | None, name: str) -> list[Confusion]:
+    patient = corpus.read_patient(name)
+    scores = []
+    for ecg_mv in (patient.leads_mv[0], with_noise(patient)):
+        beats = [event for event in run(ecg_mv, folder) if isinstance(event, Beat)]
+        found = [beat.t for beat in beats], [beat.label for beat in beats]
+        scores.append(score_beats(patient.beat_at / RATE_HZ, patient.beat_labels, *found))
+    return scores
+
+
+def _row(name: str, matrix: Confusion) -> str:
+    cells = [f"{m} {matrix[m].se or 0:6.2f}/{matrix[m].ppv or 0:6.2f}" for m in ("QRS", "V", "S")]
+    errors = [f"{m} -{matrix[m].missed} +{matrix[m].false}" for m in ("QRS", "V", "S")]
+    return f"{name:10} " + "  ".join(cells + errors)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, help="of .tflite files; default the shipped ones")
+    names = corpus.validation_patients()
+    clean, noisy = zip(
+        *in_parallel(partial(_score, parser.parse_args().folder), names, "patients"), strict=True
+    )
+    for name, matrix in zip(names, clean, strict=True):
+        print(_row(name, matrix))
+    print(_row("clean", sum(clean, Confusion())), _row("in noise", sum(noisy, Confusion())), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

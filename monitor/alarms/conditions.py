@@ -1,0 +1,221 @@
+"""Every alarm condition, as a table.
+
+A check gives None, or its reason in plain words and how long ago the condition began. `active` lets it
+widen its limit while it is raised, so that a value near the limit cannot make it chatter.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from monitor.alarms.facts import Facts
+from monitor.alarms.limits import AlarmLimits
+from monitor.events import Priority
+
+Reason = tuple[str, float] | None
+_HYSTERESIS_BPM = 4
+# A pattern of beats is news for this long after its last beat.
+_FRESH_S = 4.5
+
+
+@dataclass(frozen=True, slots=True)
+class Condition:
+    name: str
+    priority: Priority
+    check: Callable[[Facts, AlarmLimits, bool], Reason]
+    raise_after_s: float = 0.0
+    clear_after_s: float = 0.0
+    supersedes: tuple[str, ...] = ()
+    # When it can become true. Once raised, it is followed at both times.
+    on_beats: bool = False
+    on_the_clock: bool = True
+
+
+def _no_data(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.missing_s >= (1.0 if active else 1.9):
+        return "No signal is arriving: the patient is not being monitored", facts.missing_s
+    return None
+
+
+def _leads_off(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.leads_off_s >= 0.5:
+        return "A lead is off or the input is stuck: the patient is not being monitored", facts.leads_off_s
+    return None
+
+
+def _noisy_signal(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.unreadable:
+        return f"The ECG cannot be read: {facts.unreadable}", 0.0
+    # Whatever the cause, the monitor never goes without a heart rate and says nothing.
+    if facts.no_rate_s >= 8:
+        return "The ECG cannot be read: no heart rate can be measured", facts.no_rate_s
+    return None
+
+
+def _asystole(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.silent_s >= limits.asystole_s:
+        return f"No QRS for {facts.silent_s:.0f} s", facts.silent_s
+    return None
+
+
+def _ventricular_fibrillation(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.fibrillation_s >= (0.1 if active else limits.fibrillation_s):
+        return f"Fibrillation or flutter waves for {facts.fibrillation_s:.0f} s", facts.fibrillation_s
+    return None
+
+
+def _v_run(facts: Facts) -> int:
+    """How many V beats in a row have just come."""
+    if not facts.beats or facts.t - facts.beats[-1].t > _FRESH_S:
+        return 0
+    return len(facts.labels) - len(facts.labels.rstrip("V"))
+
+
+def _ventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.wide_tachycardia_s:
+        return f"Fast, wide complexes for {facts.wide_tachycardia_s:.0f} s", facts.wide_tachycardia_s
+    beats = limits.ventricular_tachycardia_beats
+    if (facts.may_be_ventricular or active) and _v_run(facts) >= beats:
+        rate_bpm = facts.rate_bpm(beats) or 0.0
+        if rate_bpm > limits.ventricular_tachycardia_bpm - active * _HYSTERESIS_BPM:
+            return f"{beats} V beats in a row at {rate_bpm:.0f} bpm", facts.t - facts.beats[-beats].t
+    return None
+
+
+def _extreme_bradycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    beats, limit_bpm = limits.extreme_bradycardia_beats, limits.extreme_bradycardia_bpm
+    rate_bpm = facts.rate_bpm(beats)
+    if rate_bpm is None or rate_bpm >= limit_bpm + active * _HYSTERESIS_BPM:
+        return None
+    # One long pause among ordinary beats is a pause, however it drags the mean down.
+    slow = sum((facts.beats[-k].rr_s or 0) > 0.8 * 60 / limit_bpm for k in range(1, beats))
+    if 2 * slow < beats:
+        return None
+    return f"{beats} beats at {rate_bpm:.0f} bpm, under {limit_bpm:g}", facts.t - facts.beats[-beats].t
+
+
+def _extreme_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    beats, limit_bpm = limits.extreme_tachycardia_beats, limits.extreme_tachycardia_bpm
+    rate_bpm = facts.rate_bpm(beats)
+    if rate_bpm is None or rate_bpm <= limit_bpm - active * _HYSTERESIS_BPM:
+        return None
+    return f"{beats} beats at {rate_bpm:.0f} bpm, over {limit_bpm:g}", facts.t - facts.beats[-beats].t
+
+
+def _bradycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.heart_rate and facts.heart_rate < limits.bradycardia_bpm + active * _HYSTERESIS_BPM:
+        return f"Heart rate {facts.heart_rate:.0f}, under {limits.bradycardia_bpm:g}", 0.0
+    return None
+
+
+def _tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.heart_rate and facts.heart_rate > limits.tachycardia_bpm - active * _HYSTERESIS_BPM:
+        return f"Heart rate {facts.heart_rate:.0f}, over {limits.tachycardia_bpm:g}", 0.0
+    return None
+
+
+def _atrial_fibrillation(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    lasted_s = facts.atrial_fibrillation_s
+    if lasted_s >= (0.1 if active else limits.atrial_fibrillation_s):
+        return f"Irregular beats without regular P waves for {lasted_s:.0f} s", lasted_s
+    return None
+
+
+def _pause(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.beats and (rr_s := facts.beats[-1].rr_s) and limits.pause_s < rr_s < limits.asystole_s + 0.5:
+        age_s = facts.t - facts.beats[-1].t
+        return (f"{rr_s:.1f} s between two beats", age_s + rr_s) if age_s < _FRESH_S else None
+    return None
+
+
+def _ventricular_run(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    beats = _v_run(facts)
+    return (f"{beats} V beats in a row", facts.t - facts.beats[-beats].t) if beats >= 3 else None
+
+
+def _cycles(cycle: str, words: str) -> Callable[[Facts, AlarmLimits, bool], Reason]:
+    pattern = 3 * cycle
+
+    def check(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+        if facts.labels.replace("S", "N").endswith(pattern) and _v_run(facts):
+            return f"Every {words} beat is a V beat", facts.t - facts.beats[-len(pattern)].t
+        return None
+
+    return check
+
+
+def _frequent_pvcs(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.pvc_per_min > limits.pvcs_per_min * (0.7 if active else 1):
+        return f"{facts.pvc_per_min} V beats in the last minute, over {limits.pvcs_per_min}", 0.0
+    return None
+
+
+_ECTOPY = ("ventricular_run", "bigeminy", "trigeminy", "frequent_pvcs")
+_FAST = ("extreme_tachycardia", "tachycardia", "atrial_fibrillation")
+_SLOW = ("extreme_bradycardia", "bradycardia", "pause")
+
+# An alarm comes before all that it supersedes, so that those are not raised only to be cleared.
+CONDITIONS = (
+    Condition("no_data", "technical", _no_data, supersedes=("noisy_signal",)),
+    Condition("leads_off", "technical", _leads_off, supersedes=("noisy_signal",)),
+    Condition(
+        "ventricular_fibrillation",
+        "high",
+        _ventricular_fibrillation,
+        clear_after_s=6,
+        supersedes=("ventricular_tachycardia", "noisy_signal", *_FAST, *_SLOW, *_ECTOPY),
+    ),
+    Condition("asystole", "high", _asystole, clear_after_s=3, supersedes=(*_SLOW, *_FAST, *_ECTOPY)),
+    Condition(
+        "ventricular_tachycardia",
+        "high",
+        _ventricular_tachycardia,
+        clear_after_s=6,
+        supersedes=(*_FAST, *_ECTOPY),
+        on_beats=True,
+    ),
+    Condition("noisy_signal", "technical", _noisy_signal, raise_after_s=2, clear_after_s=5),
+    Condition(
+        "extreme_bradycardia",
+        "high",
+        _extreme_bradycardia,
+        clear_after_s=6,
+        supersedes=("bradycardia",),
+        on_beats=True,
+        on_the_clock=False,
+    ),
+    Condition(
+        "extreme_tachycardia",
+        "high",
+        _extreme_tachycardia,
+        clear_after_s=6,
+        supersedes=("tachycardia",),
+        on_beats=True,
+        on_the_clock=False,
+    ),
+    Condition("bradycardia", "medium", _bradycardia, raise_after_s=3, clear_after_s=8),
+    Condition("tachycardia", "medium", _tachycardia, raise_after_s=3, clear_after_s=8),
+    Condition("atrial_fibrillation", "medium", _atrial_fibrillation, clear_after_s=10),
+    Condition("pause", "medium", _pause, clear_after_s=10, on_beats=True, on_the_clock=False),
+    Condition(
+        "ventricular_run", "medium", _ventricular_run, clear_after_s=10, on_beats=True, on_the_clock=False
+    ),
+    Condition(
+        "bigeminy",
+        "low",
+        _cycles("NV", "second"),
+        clear_after_s=15,
+        supersedes=("frequent_pvcs",),
+        on_beats=True,
+        on_the_clock=False,
+    ),
+    Condition(
+        "trigeminy",
+        "low",
+        _cycles("NNV", "third"),
+        clear_after_s=15,
+        supersedes=("frequent_pvcs",),
+        on_beats=True,
+        on_the_clock=False,
+    ),
+    Condition("frequent_pvcs", "low", _frequent_pvcs, clear_after_s=15, on_beats=True, on_the_clock=False),
+)

@@ -1,0 +1,130 @@
+"""The life of an alarm, after IEC 60601-1-8: raised, cleared, latched if it is high, acknowledged."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from monitor.alarms.conditions import CONDITIONS, Condition
+from monitor.alarms.facts import Facts
+from monitor.alarms.limits import AlarmLimits
+from monitor.events import Alarm, Priority
+
+_URGENCY = {"high": 0, "medium": 1, "technical": 2, "low": 3}
+# Of each name. An older one gives way: the newer ones call just as loudly.
+MAX_LATCHED = 5
+_ON_BEATS = frozenset(one.name for one in CONDITIONS if one.on_beats)
+_ON_THE_CLOCK = frozenset(one.name for one in CONDITIONS if one.on_the_clock)
+_SUPERSEDED_BY = {
+    one.name: [other.name for other in CONDITIONS if one.name in other.supersedes] for one in CONDITIONS
+}
+
+
+@dataclass(frozen=True, slots=True)
+class StandingAlarm:
+    """An alarm that is active, or is latched: high, over, and not yet acknowledged."""
+
+    alarm: Alarm
+    active: bool = True
+    acknowledged: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.alarm.to_dict() | {"active": self.active, "acknowledged": self.acknowledged}
+
+
+class AlarmBoard:
+    def __init__(self, limits: AlarmLimits, stream_id: str) -> None:
+        self._limits = limits
+        self._id_prefix = f"{stream_id}-" if stream_id else ""
+        self._episodes = 0
+        self._latched: list[StandingAlarm] = []
+        self._true_since: dict[str, float] = {}
+        self._last_true: dict[str, float] = {}
+        self.active: dict[str, StandingAlarm] = {}
+
+    def standing(self) -> list[StandingAlarm]:
+        return sorted(
+            [*self.active.values(), *self._latched],
+            key=lambda one: (_URGENCY[one.alarm.priority], not one.active, -one.alarm.t),
+        )
+
+    def update(self, facts: Facts) -> list[Alarm]:
+        """Call every half second."""
+        return self._check(_ON_THE_CLOCK, facts)
+
+    def after_beat(self, facts: Facts) -> list[Alarm]:
+        return self._check(_ON_BEATS, facts)
+
+    def _check(self, due: frozenset[str], facts: Facts) -> list[Alarm]:
+        changes: list[Alarm] = []
+        active = self.active
+        for condition in CONDITIONS:
+            name = condition.name
+            if name in active:
+                changes += self._follow(condition, facts)
+            elif name in due:
+                reason = condition.check(facts, self._limits, False)
+                if reason and not any(other in active for other in _SUPERSEDED_BY[name]):
+                    changes += self._consider(condition, facts.t, *reason)
+                elif self._true_since:
+                    self._true_since.pop(name, None)
+        return changes
+
+    def acknowledge(self, t: float, alarm_id: str | None) -> list[Alarm]:
+        chosen = [one for one in self.standing() if alarm_id in (None, one.alarm.id) and not one.acknowledged]
+        for one in chosen:
+            if one.active:
+                self.active[one.alarm.name] = replace(one, acknowledged=True)
+            else:
+                self._latched.remove(one)
+        return [replace(one.alarm, t=t, state="acknowledged") for one in chosen]
+
+    def _consider(self, condition: Condition, t: float, message: str, lasted_s: float) -> list[Alarm]:
+        since_t = self._true_since.setdefault(condition.name, t)
+        if t - since_t < condition.raise_after_s:
+            return []
+        del self._true_since[condition.name]
+        raised = self._raise(condition.name, condition.priority, t, max(since_t - lasted_s, 0.0), message)
+        lesser = [name for name in condition.supersedes if name in self.active]
+        return [raised, *(self._clear(name, t, f"Superseded by {_words(condition.name)}") for name in lesser)]
+
+    def _follow(self, condition: Condition, facts: Facts) -> list[Alarm]:
+        name, t = condition.name, facts.t
+        if not condition.check(facts, self._limits, True):
+            if t - self._last_true[name] <= condition.clear_after_s:
+                return []
+            # An alarm that ends because the signal was lost must not read as a recovery.
+            blind = facts.unreadable or facts.missing_s >= 1 or facts.leads_off_s
+            lost = blind and condition.priority != "technical"
+            return [self._clear(name, t, "The signal was lost" if lost else f"No more {_words(name)}")]
+        self._last_true[name] = t
+        alarm = self.active[name].alarm
+        if alarm.priority != "technical" or t - alarm.t < self._limits.escalate_technical_s:
+            return []
+        # A new episode, as subscribers drop a repeat of the same id, and as it must sound again.
+        return [
+            self._clear(name, t, "Escalated to medium priority"),
+            self._raise(
+                name, "medium", t, alarm.onset_t, f"For {t - alarm.onset_t:.0f} s now. {alarm.message}"
+            ),
+        ]
+
+    def _raise(self, name: str, priority: Priority, t: float, onset_t: float, message: str) -> Alarm:
+        self._episodes += 1
+        alarm = Alarm(
+            t, f"{self._id_prefix}{self._episodes}", name, priority, "raised", round(onset_t, 3), message
+        )
+        self.active[name] = StandingAlarm(alarm)
+        self._last_true[name] = t
+        return alarm
+
+    def _clear(self, name: str, t: float, message: str) -> Alarm:
+        ended = self.active.pop(name)
+        if ended.alarm.priority == "high" and not ended.acknowledged:
+            kin = [one for one in self._latched if one.alarm.name == name]
+            if len(kin) >= MAX_LATCHED:
+                self._latched.remove(kin[0])
+            self._latched.append(replace(ended, active=False))
+        return replace(ended.alarm, t=t, state="cleared", message=message)
+
+
+def _words(name: str) -> str:
+    return name.replace("_", " ")

@@ -1,0 +1,90 @@
+"""The public streaming interface."""
+
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.alarms.lifecycle import StandingAlarm
+from monitor.alarms.limits import AlarmLimits
+from monitor.analysis.analyser import Analyser
+from monitor.analysis.frontend import Mains
+from monitor.analysis.networks import load_networks
+from monitor.analysis.timing import MAX_INPUT_HZ, MIN_INPUT_HZ, RATE_HZ, samples
+from monitor.analysis.tracks import ECG, MAX_APPEND, SEEN, STATUS
+from monitor.errors import InputError
+from monitor.events import Alarm, Event
+
+_WAVEFORM_KEPT_S = 60
+
+
+class Pipeline:
+    """Analyses one ECG lead as it arrives. Causal, with no clock and no I/O beyond loading its models.
+
+    The events never depend on how the input is cut into blocks. Alarm ids are `stream_id` and a count, so
+    give each run its own `stream_id` where they must be unique across runs.
+    """
+
+    def __init__(
+        self, rate_hz: float, *, mains: Mains = "auto", limits: AlarmLimits | None = None, stream_id: str = ""
+    ) -> None:
+        if not isinstance(rate_hz, numbers.Real) or not MIN_INPUT_HZ <= rate_hz <= MAX_INPUT_HZ:
+            raise InputError(
+                f"the sample rate must be from {MIN_INPUT_HZ} to {MAX_INPUT_HZ} Hz, not {rate_hz!r}"
+            )
+        if mains not in (50, 60, "auto"):
+            raise InputError(f"mains must be 50, 60 or 'auto', not {mains!r}")
+        self._rate_hz = float(rate_hz)
+        self._analyser = Analyser(self._rate_hz, mains, limits or AlarmLimits(), stream_id, load_networks())
+        self._piece = int((MAX_APPEND / RATE_HZ - 1) * rate_hz)
+        self._pushed = 0
+        self._flushed = False
+
+    def push(self, samples_mv: ArrayLike, leads_off: bool = False) -> list[Event]:
+        """Analyse the next samples. NaN is a missing one; `leads_off` says that the board flagged them all."""
+        if self._flushed:
+            raise RuntimeError("the stream has ended: make a new Pipeline")
+        block = np.array(samples_mv, dtype=np.float64, ndmin=1)
+        if block.ndim != 1:
+            raise InputError(f"samples must be a 1-D array of one lead, not of shape {block.shape}")
+        events: list[Event] = []
+        for start in range(0, block.size, self._piece):
+            self._analyser.push(block[start : start + self._piece], bool(leads_off), events)
+        self._pushed += block.size
+        return events
+
+    def flush(self) -> list[Event]:
+        """End the stream: the last beats, then the summary. A second call gives nothing."""
+        events: list[Event] = []
+        if not self._flushed:
+            self._flushed = True
+            self._analyser.finish(self._pushed / self._rate_hz, self._rate_hz, events)
+        return events
+
+    @property
+    def t(self) -> float:
+        """Seconds of signal analysed so far, in steps of a quarter."""
+        return self._analyser.now / RATE_HZ
+
+    def waveform(self, start_t: float, end_t: float) -> np.ndarray:
+        """The filtered ECG in mV at 256 Hz; NaN where it was not seen or is not within the last minute.
+
+        It is shown as the filters give it, 12 ms later than the beat times.
+        """
+        start, stop = samples(start_t), samples(end_t)
+        now, tracks = self._analyser.now, self._analyser.tracks
+        ecg_mv = np.full(max(stop - start, 0), np.nan, np.float32)
+        first, last = max(start, now - samples(_WAVEFORM_KEPT_S), 0), min(stop, now)
+        if first < last:
+            seen = tracks.window(STATUS, first, last) == SEEN
+            ecg_mv[first - start : last - start] = np.where(seen, tracks.window(ECG, first, last), np.nan)
+        return ecg_mv
+
+    @property
+    def alarms(self) -> list[StandingAlarm]:
+        """The alarms that are active or latched, most urgent first."""
+        return self._analyser.alarms.standing()
+
+    def acknowledge(self, alarm_id: str | None = None) -> list[Alarm]:
+        """Acknowledge one standing alarm, or all of them. An unknown id changes nothing."""
+        return self._analyser.alarms.acknowledge(self.t, alarm_id)

@@ -1,0 +1,35 @@
+"""The recent past of the signal, in the forms that the stages read."""
+
+import numpy as np
+
+from monitor.analysis.timing import RATE_HZ
+
+# Rows, in mV: the resampled input; the clean ECG; its QRS band; what the mains filters took out.
+RAW, ECG, BAND, HUM = range(4)
+# Further rows: the detection envelope, and whether the patient was seen.
+ENVELOPE, STATUS = 4, 5
+SEEN, MISSING, LEADS_OFF = 0, 1, 2
+
+MAX_APPEND = 20 * RATE_HZ
+_KEPT = 64 * RATE_HZ
+
+
+class Tracks:
+    """A window of fixed size. Sample `index` is column `index - origin`; time before the start reads zero."""
+
+    def __init__(self) -> None:
+        self.data = np.zeros((6, 2 * _KEPT + MAX_APPEND), np.float32)
+        self.origin = -_KEPT
+        self.end = 0
+
+    def append(self, count: int) -> int:
+        """Make room for up to MAX_APPEND more samples, and return the column of the first."""
+        column = self.end - self.origin
+        if column + count > self.data.shape[1]:
+            self.data[:, :_KEPT] = self.data[:, column - _KEPT : column]
+            self.origin, column = self.end - _KEPT, _KEPT
+        self.end += count
+        return column
+
+    def window(self, row: int, start: int, stop: int) -> np.ndarray:
+        return self.data[row, start - self.origin : stop - self.origin]
