@@ -66,6 +66,7 @@ class Bedside:
 
     def finish(self) -> None:
         self._pause_ends_s = None
+        self._standing = None  # Sent again: the broker must confirm it, so one that has frozen is noticed.
         self._publish_events(self._pipeline.flush())
         self._publish_progress()
         self._publish_strips(due_by_t=math.inf)

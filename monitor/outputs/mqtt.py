@@ -1,6 +1,7 @@
 """One bed's link to the broker. It reconnects for ever, and `publish` never waits for it."""
 
 import asyncio
+import errno
 import logging
 import math
 import random
@@ -8,6 +9,7 @@ import socket
 import ssl
 import time
 from collections.abc import Callable
+from typing import Any
 
 import aiomqtt
 
@@ -29,6 +31,21 @@ FAREWELL_TIMEOUT_S = 2.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
 MAX_WAITING_COMMANDS = 32
 _LINK_ERRORS = (aiomqtt.MqttError, OSError)  # OSError covers TimeoutError.
+
+
+# paho logs each failed read and write as an error; `MqttLink.run` reports an outage once.
+_client_log = logging.getLogger("mqtt.client")
+_client_log.addFilter(lambda record: record.levelno != logging.ERROR)
+
+
+def _ignore_closed_socket(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt starts to watch a socket one turn of the loop late, by when the broker may have closed it."""
+    error = context.get("exception")
+    is_late_watch = (
+        isinstance(error, OSError) and error.errno == errno.EBADF and ".add_" in context["message"]
+    )
+    if not is_late_watch and not isinstance(error, aiomqtt.MqttError):
+        loop.default_exception_handler(context)
 
 
 class MqttLink:
@@ -73,6 +90,7 @@ class MqttLink:
         """Keep the link up until cancelled."""
         task = asyncio.current_task()
         assert task
+        task.get_loop().set_exception_handler(_ignore_closed_socket)
         # A failure while disconnecting can take the place of the cancellation, hence this condition.
         while not task.cancelling():
             error = await self._connect_and_serve()
@@ -109,6 +127,7 @@ class MqttLink:
             # accepts the new one. Otherwise a late will would mark a working bed offline.
             identifier=f"ecg-monitor:{self._bed}:{will_topic}",
             will=aiomqtt.Will(self._topic(will_topic), will_payload, qos=1, retain=True),
+            logger=_client_log,
             keepalive=KEEPALIVE_S,
             timeout=REPLY_TIMEOUT_S,
             tls_context=self._tls,

@@ -29,21 +29,25 @@ class SendQueue:
         return sum(map(len, self._lanes.values()))
 
     def put(self, topic: str, payload: str) -> None:
+        self._drop_stale()
         lane = self._lane(topic)
         if topic == "alarm" and len(lane) == lane.maxlen:
             log.error("too many alarms wait for the broker; dropped the oldest: %s", lane[0].payload)
         lane.append(Waiting(topic, payload, time.monotonic()))
 
     def first(self) -> Waiting | None:
-        live = self._lanes["live"]
-        while live and time.monotonic() - live[0].queued_at_s > STALE_S:
-            live.popleft()  # An old heart rate or trace must not arrive looking live.
+        self._drop_stale()
         return next((lane[0] for lane in self._lanes.values() if lane), None)
 
     def done(self, message: Waiting) -> None:
         lane = self._lane(message.topic)
         if lane and lane[0] is message:
             lane.popleft()
+
+    def _drop_stale(self) -> None:
+        live = self._lanes["live"]
+        while live and time.monotonic() - live[0].queued_at_s > STALE_S:
+            live.popleft()  # An old heart rate or trace must not arrive looking live.
 
     def _lane(self, topic: str) -> deque[Waiting]:
         return self._lanes["live" if topic in LIVE_TOPICS else topic]
