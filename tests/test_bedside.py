@@ -1,0 +1,123 @@
+"""The messages of one bed, and the queue in which they wait for the broker."""
+
+import time
+
+import numpy as np
+import pytest
+
+from firmware_sim.scenarios import synthesise
+from monitor.bedside import Bedside
+from monitor.config import Settings
+from monitor.outputs.messages import Command
+from monitor.outputs.send_queue import SendQueue
+from monitor.sources import Block
+
+
+class Messages(list):
+    def publish(self, _topic, message):
+        self.append(message)
+
+    def of(self, kind):
+        return [message for message in self if message["type"] == kind]
+
+
+@pytest.fixture
+def bed():
+    messages = Messages()
+    return Bedside(Settings(source="unused"), 250, 1.0, [messages]), messages
+
+
+@pytest.fixture
+def pass_time(monkeypatch):
+    monotonic = time.monotonic
+    return lambda seconds: monkeypatch.setattr(time, "monotonic", lambda: monotonic() + seconds)
+
+
+def scenario(name, seconds):
+    return Block(synthesise(name, 250, seconds).samples_mv)
+
+
+def test_a_new_high_alarm_ends_the_audio_pause(bed):
+    bedside, messages = bed
+    bedside.obey(Command("pause_audio"))
+    bedside.push(scenario("asystole", 25), 250)
+    assert messages.of("alarms")[0]["audio_paused"]
+    with_high = [m for m in messages.of("alarms") if any(a["priority"] == "high" for a in m["alarms"])]
+    assert with_high
+    assert all(not m["audio_paused"] and m["audio_paused_until"] is None for m in with_high)
+
+
+@pytest.mark.parametrize(("seconds", "paused"), [(100, True), (120, False)])
+def test_the_audio_pause_lasts_two_minutes(bed, pass_time, seconds, paused):
+    bedside, messages = bed
+    bedside.obey(Command("pause_audio"))
+    pass_time(seconds)
+    bedside.push(scenario("sinus", 1), 250)
+    assert messages.of("alarms")[-1]["audio_paused"] is paused
+
+
+def test_waves_join_up_even_from_one_long_block(bed):
+    bedside, messages = bed
+    bedside.push(scenario("sinus", 90), 250)
+    t = 0
+    for wave in messages.of("wave"):
+        assert wave["t"] == t
+        assert None not in wave["samples_mv"]
+        t += len(wave["samples_mv"]) / wave["rate_hz"]
+    assert t > 89
+
+
+@pytest.mark.parametrize("seconds", [21, 40], ids=["cut short", "whole"])
+def test_each_alarm_gets_one_strip_around_its_onset(bed, seconds):
+    bedside, messages = bed
+    bedside.push(scenario("asystole", seconds), 250)
+    bedside.finish()
+    raised = [alarm for alarm in messages.of("alarm") if alarm["state"] == "raised"]
+    assert sorted(strip["id"] for strip in messages.of("strip")) == sorted(alarm["id"] for alarm in raised)
+    (strip,) = [strip for strip in messages.of("strip") if strip["name"] == "asystole"]
+    before, after = np.split(strip["samples_mv"], [round((strip["onset_t"] + 1 - strip["t"]) * 256)])
+    assert np.ptp(before) > 0.5 > np.ptp(after)
+    assert len(after) > 3 * 256
+
+
+def test_a_late_announcement_of_the_rate_closes_no_data(bed):
+    bedside, messages = bed
+    bedside.push(Block(np.full(1500, np.nan)), 250)
+    bedside.push(Block(synthesise("sinus", 500, 12).samples_mv), 500)
+    assert [(m["name"], m["state"]) for m in messages.of("alarm")] == [
+        ("no_data", "raised"),
+        ("no_data", "cleared"),
+    ]
+    assert messages.of("alarms")[-1]["alarms"] == []
+    assert len(messages.of("strip")) == 1
+    assert 50 < messages.of("vitals")[-1]["heart_rate"] < 100
+
+
+def empty(queue):
+    payloads = []
+    while message := queue.first():
+        payloads.append(message.payload)
+        queue.done(message)
+    return payloads
+
+
+def test_alarms_go_first_and_outlast_a_flood_and_an_outage(pass_time):
+    queue = SendQueue()
+    queue.put("strip", "strip")
+    for number in range(5000):
+        queue.put("wave", "wave")
+        queue.put("alarms", f"state {number}")
+    queue.put("alarm", "raised")
+    queue.put("alarm", "cleared")
+    assert len(queue) == 2004
+    pass_time(60)
+    assert empty(queue) == ["raised", "cleared", "state 4999", "strip"]
+
+
+def test_a_state_that_changes_in_flight_is_still_sent():
+    queue = SendQueue()
+    queue.put("alarms", "old")
+    in_flight = queue.first()
+    queue.put("alarms", "new")
+    queue.done(in_flight)
+    assert empty(queue) == ["new"]
