@@ -23,7 +23,9 @@ def read_record(name: str, rate_hz: float | None = None) -> tuple[Block, float]:
     try:
         record = wfdb.rdrecord(str(path), smooth_frames=False)
     except Exception as error:  # wfdb reports a damaged record with exceptions of any type
-        raise UsageError(f"cannot read record {name}: {' '.join(str(error).split())}") from error
+        raise UsageError(
+            f"cannot read record {name}: damaged or not WFDB ({' '.join(str(error).split())})"
+        ) from error
 
     leads = [i for i, unit in enumerate(record.units or []) if str(unit).lower() in _MV_PER_UNIT]
     if not leads:
