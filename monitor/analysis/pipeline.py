@@ -1,6 +1,7 @@
 """The public streaming interface."""
 
 import numbers
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +27,13 @@ class Pipeline:
     """
 
     def __init__(
-        self, rate_hz: float, *, mains: Mains = "auto", limits: AlarmLimits | None = None, stream_id: str = ""
+        self,
+        rate_hz: float,
+        *,
+        mains: Mains = "auto",
+        limits: AlarmLimits | None = None,
+        stream_id: str = "",
+        _models: Path | None = None,  # for scoring other models than the shipped ones
     ) -> None:
         if not isinstance(rate_hz, numbers.Real) or not MIN_INPUT_HZ <= rate_hz <= MAX_INPUT_HZ:
             raise InputError(
@@ -35,7 +42,8 @@ class Pipeline:
         if mains not in (50, 60, "auto"):
             raise InputError(f"mains must be 50, 60 or 'auto', not {mains!r}")
         self._rate_hz = float(rate_hz)
-        self._analyser = Analyser(self._rate_hz, mains, limits or AlarmLimits(), stream_id, load_networks())
+        networks = load_networks(_models)
+        self._analyser = Analyser(self._rate_hz, mains, limits or AlarmLimits(), stream_id, networks)
         self._piece = int((MAX_APPEND / RATE_HZ - 1) * rate_hz)
         self._pushed = 0
         self._flushed = False
