@@ -1,5 +1,7 @@
 """Where the public recordings are, and which patients may be used for what."""
 
+# ruff: noqa: SIM905
+
 import os
 import re
 import zlib
@@ -12,13 +14,20 @@ NSTDB_TEST = [f"{record}e{snr}" for record in ("118", "119") for snr in ("24", "
 # Every fourth of the svdb records that the project uses. They choose thresholds and never train.
 SVDB_VALIDATION = "804 810 823 829 845 851 857 863 869 875 881 887 893".split()
 # Too scarce to set any aside: they train the shipped models, so only cross-validation scores them fairly.
-CROSS_VALIDATED = ("cudb", "vfdb", "cinc2015")
+# Each is known by the pattern of its record names, whatever a user has called its folder.
+CROSS_VALIDATED = {"cudb": r"cu\d\d", "vfdb": r"4(1[89]|2\d|30)|6[01]\d", "cinc2015": r"[abftv]\d{3}[ls]"}
 FOLDS = 4
 
 
 def data_dir() -> Path:
     """The folder that holds one folder for each PhysioNet database."""
     return Path(os.environ.get("ECG_DATA", "../shared/data"))
+
+
+def cross_validated_database(record_name: str) -> str | None:
+    return next(
+        (name for name, pattern in CROSS_VALIDATED.items() if re.fullmatch(pattern, record_name)), None
+    )
 
 
 def fold_of(database: str, record_name: str) -> int:

@@ -1,4 +1,4 @@
-"""`ecg-monitor evaluate`: score beats against reference annotations."""
+"""`ecg-monitor evaluate`: score beats, alarms and rhythms against reference annotations."""
 
 import argparse
 import json
@@ -10,18 +10,24 @@ from typing import Literal
 from monitor.errors import InputError
 
 _MAINS: dict[str, Literal["auto", 50, 60]] = {"50": 50, "60": 60, "auto": "auto"}
+_SCORERS = ("beats", "vf", "challenge-2015", "false-alarms", "af", "challenge-2017")
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser(
         "evaluate",
-        help="score beats against reference annotations",
-        description="Run annotated WFDB records through the monitor and score its beats after EC57.",
+        help="score beats, alarms and rhythms against reference annotations",
+        description="Run annotated WFDB records through the monitor and score what it reports.",
+        epilog="Suites: vf, challenge-2015, false-alarms, af, challenge-2017, challenge-2017-validation, "
+        "all. Sets: ds1, ds2, svdb-validation, nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, "
+        "cinc2017-validation. Both are found in the folder that ECG_DATA names.",
     )
     add = parser.add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="a record, a folder, ds1, ds2, svdb-validation or nstdb")
+    add("inputs", nargs="+", metavar="INPUT", help="a record, a folder, a set or a suite")
+    add("--score", choices=_SCORERS, help="what to score on records, folders and sets (default: beats)")
+    add("--models", type=Path, metavar="DIR", help="use these models; its fold0 to fold3 cross-validate")
     add("--reference", default="atr", metavar="EXT", help="the reference annotations (default: atr)")
-    add("--start", type=float, default=300.0, metavar="SECONDS", help="score from here on (default: 300)")
+    add("--start", type=float, metavar="SECONDS", help="score beats from here on (default: 300)")
     add("--jobs", type=int, metavar="N", help="records at a time (default: one for each core)")
     add("--mains", choices=_MAINS, default="auto", help="the frequency of hum in Hz (default: auto)")
     add("--json", action="store_true", help="print JSON, with all counts, instead of Markdown")
@@ -41,48 +47,55 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from monitor.evaluation import report
-    from monitor.evaluation.conditions import ROBUSTNESS, SECOND_LEAD, Condition
-    from monitor.evaluation.records import find_records
-    from monitor.evaluation.runner import Trial, score_trials
+    from monitor.evaluation.conditions import ROBUSTNESS, Condition
+    from monitor.evaluation.ec57 import LEARNING_PERIOD_S
+    from monitor.evaluation.evaluation import Settings, evaluate
+    from monitor.evaluation.model_choice import ModelChoice
+    from monitor.evaluation.suites import BEATS, SUITES, plan_tables
 
     _check(args)
+    if args.score and (suites := [name for name in args.inputs if name.lower() in SUITES]):
+        raise InputError(f"--score is for records, folders and sets; the suite {suites[0]} has its own rules")
     reference, test = args.reference.lstrip("."), args.test and args.test.lstrip(".")
+    start_s = LEARNING_PERIOD_S if args.start is None else args.start
+    plan = plan_tables(args.inputs, args.score or BEATS, reference)
+    _check_beat_options(args, [scorer for scorer, _ in plan if scorer != BEATS], len(plan))
     base = Condition(args.lead or 0, (args.gain or 1.0) * (-1 if args.invert else 1), args.resample)
     conditions = ROBUSTNESS if args.robustness else {base.describe(): base}
-    groups = find_records(args.inputs, reference)
-    settings = (reference, args.start, _MAINS[args.mains], test, args.test_dir)
-    plan = {
-        (group, name): [Trial(record, condition, *settings) for record in records]
-        for group, records in groups.items()
-        for name, condition in conditions.items()
-        if name != SECOND_LEAD or all(record.signals > 1 for record in records)
-    }
-    scores = score_trials([trial for trials in plan.values() for trial in trials], args.jobs or _cores())
-    results = [
-        report.Result(group, name, conditions[name], [(t.record.path.name, scores[t]) for t in trials])
-        for (group, name), trials in plan.items()
-    ]
+    settings = Settings(reference, start_s, _MAINS[args.mains], ModelChoice(args.models), test, args.test_dir)
+    results = evaluate(plan, conditions, settings, args.jobs or _cores())
 
     if args.json:
-        print(json.dumps(report.as_json(results, args.start, test), indent=1))
+        print(json.dumps(report.as_json(results, start_s, test, args.models), indent=1))
     elif args.robustness:
-        print("\n\n".join(report.by_condition([r for r in results if r.group == name]) for name in groups))
+        beats = [result for result in results if isinstance(result, report.Result)]
+        print("\n\n".join(report.by_condition([r for r in beats if r.group == name]) for _, name in plan))
     else:
-        print("\n\n".join(report.by_record(result, test) for result in results))
+        print("\n\n".join(report.as_markdown(result, test) for result in results))
     return 0
+
+
+def _check_beat_options(args: argparse.Namespace, other_scorers: list[str], tables: int) -> None:
+    for name in ("test", "robustness"):
+        if getattr(args, name) and other_scorers:
+            raise InputError(f"--{name} applies to beats only, not to {other_scorers[0]}")
+    if args.start is not None and len(other_scorers) == tables:
+        raise InputError(f"--start applies to beats only; {other_scorers[0]} scores whole records")
 
 
 def _check(args: argparse.Namespace) -> None:
     for name in ("jobs", "gain", "resample"):
         if (value := getattr(args, name)) is not None and not 0 < value < math.inf:
             raise InputError(f"--{name} must be a number above 0, not {value:g}")
-    if not 0 <= args.start < math.inf:
+    if args.start is not None and not 0 <= args.start < math.inf:
         raise InputError(f"--start must be 0 or more seconds, not {args.start:g}")
     if args.test_dir and not args.test:
         raise InputError("--test-dir needs --test, the extension of the files in it")
     alterations = [name for name in ("lead", "invert", "gain", "resample") if getattr(args, name)]
     if args.test and (alterations or args.robustness):
         raise InputError(f"--test scores existing files, so --{[*alterations, 'robustness'][0]} cannot apply")
+    if args.test and args.models:
+        raise InputError("--test scores existing files, so --models cannot apply")
     if args.robustness and alterations:
         raise InputError(f"--robustness chooses its own inputs; leave out --{alterations[0]}")
 

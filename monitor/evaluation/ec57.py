@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from monitor.evaluation.spans import percent
 from monitor.events import LABELS
 
 MATCH_WINDOW_S = 0.15
@@ -37,20 +38,16 @@ class Score:
 
     @property
     def se(self) -> float | None:
-        return _percent(self.true, self.true + self.missed)
+        return percent(self.true, self.true + self.missed)
 
     @property
     def ppv(self) -> float | None:
         """Positive predictivity, +P."""
-        return _percent(self.true, self.true + self.false)
+        return percent(self.true, self.true + self.false)
 
     @property
     def f1(self) -> float | None:
-        return _percent(2 * self.true, 2 * self.true + self.missed + self.false)
-
-
-def _percent(part: int, whole: int) -> float | None:
-    return 100 * part / whole if whole else None
+        return percent(2 * self.true, 2 * self.true + self.missed + self.false)
 
 
 @dataclass(frozen=True, eq=False)

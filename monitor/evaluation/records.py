@@ -1,25 +1,34 @@
-"""Which records to score, and their annotation files."""
+"""Which records to score, and the files that hold the truth about them."""
 
+import csv
 import math
 import os
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import wfdb
-from numpy.typing import NDArray
 
 from monitor import datasets
 from monitor.errors import InputError
+from monitor.evaluation.annotations import Annotations
 from monitor.sources.recordings import find_wfdb_header
 
-NAMED_SETS = {
+# A database's folder, and either the records that must be there or a pattern for whichever are.
+NAMED_SETS: dict[str, tuple[str, Sequence[str] | str]] = {
     "ds1": ("mitdb", datasets.MITDB_DS1),
     "ds2": ("mitdb", datasets.MITDB_DS2),
     "svdb-validation": ("svdb", datasets.SVDB_VALIDATION),
     "nstdb": ("nstdb", datasets.NSTDB_TEST),
+    "nsrdb": ("nsrdb", "*"),
+    "cudb": ("cudb", "*"),
+    "vfdb": ("vfdb", "*"),
+    "cinc2015": ("cinc2015", "*"),
+    "cinc2017-test": ("cinc2017", "A*[16]"),
+    "cinc2017-validation": ("cinc2017", "A*3"),
 }
+_RHYTHM_LABELS = "REFERENCE-v3.csv"
 
 
 class Record(NamedTuple):
@@ -27,15 +36,14 @@ class Record(NamedTuple):
     frame_rate_hz: float
     seconds: float  # infinite when the header gives no length
     signals: int
+    comments: tuple[str, ...]
 
 
-class Annotations(NamedTuple):
-    t: NDArray[np.float64]
-    symbols: list[str]
+def find_records(inputs: Sequence[str], reference: str | None) -> dict[str, list[Record]]:
+    """A group for each named set and each folder, and one called `records` for those named singly.
 
-
-def find_records(inputs: Sequence[str], reference: str) -> dict[str, list[Record]]:
-    """A group for each named set and each folder, and one called `records` for those named singly."""
+    Of a folder, only records with a `reference` annotation file are taken, if that is given.
+    """
     groups: dict[str, list[Path]] = {}
     for name in inputs:
         if name.lower() in NAMED_SETS:
@@ -45,26 +53,40 @@ def find_records(inputs: Sequence[str], reference: str) -> dict[str, list[Record
         elif os.path.isdir(name):  # noqa: PTH112 - unlike pathlib, it takes any name without raising
             groups[os.path.join(name, "")] = _folder(Path(name), reference)  # noqa: PTH118
         else:
-            raise InputError(f"{name}: no such record or folder, and not one of {', '.join(NAMED_SETS)}")
+            raise InputError(
+                f"{name}: no such record, folder, set or suite (see ecg-monitor evaluate --help)"
+            )
     return {name: [_describe(path) for path in dict.fromkeys(headers)] for name, headers in groups.items()}
 
 
 def _named_set(name: str) -> list[Path]:
     database, records = NAMED_SETS[name]
-    headers = [datasets.data_dir() / database / f"{record}.hea" for record in records]
-    for header in headers:
-        if not header.is_file():
-            raise InputError(f"{name} needs {header}: set ECG_DATA to the folder that holds {database}")
-    return headers
+    folder = datasets.data_dir() / database
+    if isinstance(records, str):
+        # PhysioNet also offers Challenge 2017 split into folders A00 to A08.
+        headers = sorted(folder.glob(f"{records}.hea")) or sorted(folder.glob(f"A0?/{records}.hea"))
+        missing = [] if headers else [folder / f"{records}.hea"]
+    else:
+        headers = [folder / f"{record}.hea" for record in records]
+        missing = [header for header in headers if not header.is_file()]
+    if missing:
+        raise InputError(f"{name} needs {missing[0]}: set ECG_DATA to the folder that holds {database}")
+    return _without_hidden(headers)
 
 
-def _folder(folder: Path, reference: str) -> list[Path]:
-    headers = [
-        path for path in sorted(folder.glob("*.hea")) if (folder / f"{path.stem}.{reference}").is_file()
-    ]
+def _folder(folder: Path, reference: str | None) -> list[Path]:
+    headers = _without_hidden(sorted(folder.glob("*.hea")))
+    if reference:
+        headers = [path for path in headers if (folder / f"{path.stem}.{reference}").is_file()]
     if not headers:
-        raise InputError(f"{folder}: no record in this folder has a .{reference} annotation file")
+        needed = f".{reference} annotation" if reference else ".hea"
+        raise InputError(f"{folder}: no record in this folder has a {needed} file")
     return headers
+
+
+def _without_hidden(headers: list[Path]) -> list[Path]:
+    """A copy made on macOS has a `._` file beside each real one."""
+    return [path for path in headers if not path.name.startswith(".")]
 
 
 def _describe(header_path: Path) -> Record:
@@ -72,7 +94,8 @@ def _describe(header_path: Path) -> Record:
     path = header_path.absolute().with_suffix("")
     try:
         header = wfdb.rdheader(str(path))
-        return Record(path, header.fs, (header.sig_len or math.inf) / header.fs, header.n_sig)
+        seconds = (header.sig_len or math.inf) / header.fs
+        return Record(path, header.fs, seconds, header.n_sig, tuple(header.comments or ()))
     except Exception as error:  # wfdb reports a damaged file with exceptions of any type
         raise InputError(f"{header_path}: cannot read this header ({error})") from None
 
@@ -83,7 +106,32 @@ def read_annotations(record: Record, extension: str, folder: Path | None = None)
     if not Path(f"{stem}.{extension}").is_file():
         raise InputError(f"{stem}.{extension}: no such annotation file")
     try:
-        annotations = wfdb.rdann(str(stem), extension)
+        marks = wfdb.rdann(str(stem), extension)
     except Exception as error:
         raise InputError(f"{stem}.{extension}: cannot read these annotations ({error})") from None
-    return Annotations(annotations.sample / (annotations.fs or record.frame_rate_hz), annotations.symbol)
+    return Annotations(
+        (marks.sample / (marks.fs or record.frame_rate_hz)).tolist(), marks.symbol, marks.aux_note
+    )
+
+
+def read_rhythm_label(record: Record, allowed: Sequence[str]) -> str:
+    """The record's line in Challenge 2017's list, which is beside it or one folder up."""
+    beside = record.path.with_name(_RHYTHM_LABELS)
+    path = next((one for one in (beside, beside.parent.parent / _RHYTHM_LABELS) if one.is_file()), None)
+    if path is None:
+        raise InputError(f"{beside}: no such file; it holds the labels of Challenge 2017")
+    label = _rhythm_labels(path, path.stat().st_mtime_ns).get(record.path.name)
+    if label is None or label not in allowed:
+        raise InputError(f"{path}: no line gives {record.path.name} one of the labels {' '.join(allowed)}")
+    return label
+
+
+@cache
+def _rhythm_labels(path: Path, version: int) -> dict[str, str]:
+    try:
+        saved = path.read_bytes()
+        text = saved.decode("utf-16" if saved[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+        rows = csv.reader(text.replace(";", ",").replace("\t", ",").splitlines(), skipinitialspace=True)
+        return {row[0].strip().rpartition("/")[2]: row[1].strip() for row in rows if len(row) > 1}
+    except (OSError, csv.Error) as error:
+        raise InputError(f"{path}: cannot read these labels ({error})") from None

@@ -1,80 +1,73 @@
-"""Runs records through the streaming pipeline, several at a time, and scores the beats."""
+"""Runs records through the streaming pipeline, several at a time."""
 
+import math
 import multiprocessing
 import signal
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
 from tqdm import tqdm
 
 from monitor import Pipeline
-from monitor.errors import InputError
 from monitor.evaluation.conditions import Condition
-from monitor.evaluation.ec57 import LEARNING_PERIOD_S, Confusion, score_beats
-from monitor.evaluation.records import Annotations, Record, read_annotations
-from monitor.events import Beat
+from monitor.evaluation.observation import Observation, observe
+from monitor.evaluation.records import Record
+from monitor.events import Event
 from monitor.sources import InputOptions, open_recording
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One record to score. Its beats come from the pipeline, unless `test` names an annotation file."""
+    """One run of the pipeline. Scorers that ask for equal trials share it."""
 
     record: Record
     condition: Condition
-    reference: str = "atr"
-    start_s: float = LEARNING_PERIOD_S
     mains: Literal["auto", 50, 60] = "auto"
-    test: str | None = None
-    test_dir: Path | None = None
+    models: Path | None = None
+    end_s: float = math.inf
 
 
-def detect_beats(trial: Trial) -> Annotations:
+def run_trial(trial: Trial) -> Observation:
+    return observe(_events(trial))
+
+
+def _events(trial: Trial) -> Iterator[Event]:
     condition = trial.condition
     recording = open_recording(str(trial.record.path), InputOptions(lead=condition.lead))
-    pipeline = Pipeline(condition.rate_hz or recording.rate_hz, mains=trial.mains)
-    beats: list[Beat] = []
-    for block in condition.blocks(recording):
-        beats += (event for event in pipeline.push(*block) if isinstance(event, Beat))
-    beats += (event for event in pipeline.flush() if isinstance(event, Beat))
-    return Annotations(np.array([beat.t for beat in beats]), [beat.label for beat in beats])
+    rate_hz = condition.rate_hz or recording.rate_hz
+    pipeline = Pipeline(rate_hz, mains=trial.mains, _models=trial.models)
+    samples_left = trial.end_s * rate_hz
+    for samples_mv, leads_off in condition.blocks(recording):
+        yield from pipeline.push(samples_mv[: round(min(samples_left, len(samples_mv)))], leads_off)
+        samples_left -= len(samples_mv)
+        if samples_left <= 0:
+            break
+    yield from pipeline.flush()
 
 
-def score_trial(trial: Trial) -> Confusion:
-    record = trial.record
-    if record.seconds <= trial.start_s:
-        raise InputError(
-            f"{record.path}: it lasts {record.seconds:g} s and scoring starts at {trial.start_s:g} s; "
-            "give an earlier --start"
-        )
-    reference = read_annotations(record, trial.reference)
-    test = read_annotations(record, trial.test, trial.test_dir) if trial.test else detect_beats(trial)
-    return score_beats(*reference, *test, start_s=trial.start_s, end_s=record.seconds)
-
-
-def score_trials(trials: Sequence[Trial], jobs: int) -> dict[Trial, Confusion]:
+def run_trials(wanted: Iterable[Trial], jobs: int) -> dict[Trial, Observation]:
     """The first failure ends the run, since a gross score that lacks a record would mislead."""
-    trials = list(dict.fromkeys(trials))
-    scores = {}
+    # The longest go first, so that no core idles at the end.
+    trials = sorted(dict.fromkeys(wanted), key=lambda trial: -trial.record.seconds)
+    seen = {}
     with tqdm(total=len(trials), unit="record", leave=False, disable=None) as progress:
         if min(jobs, len(trials)) <= 1:
             for trial in trials:
-                scores[trial] = score_trial(trial)
+                seen[trial] = run_trial(trial)
                 progress.update()
-            return scores
+            return seen
         pool = _worker_pool(min(jobs, len(trials)))
         try:
-            futures = {pool.submit(score_trial, trial): trial for trial in trials}
+            futures = {pool.submit(run_trial, trial): trial for trial in trials}
             for future in as_completed(futures):
-                scores[futures[future]] = future.result()
+                seen[futures[future]] = future.result()
                 progress.update()
         finally:
             pool.shutdown(cancel_futures=True)
-    return scores
+    return seen
 
 
 def _worker_pool(workers: int) -> ProcessPoolExecutor:

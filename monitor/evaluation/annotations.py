@@ -1,0 +1,36 @@
+"""A record's annotations, and the episodes that they mark."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from monitor.evaluation.spans import Span, merge
+
+
+class Annotations(NamedTuple):
+    t: Sequence[float]
+    symbols: Sequence[str]
+    notes: Sequence[str]  # WFDB's aux field, such as "(AFIB"
+
+    def rhythm(self, *names: str, end_s: float) -> list[Span]:
+        """Where the rhythm is any of `names`. Each lasts until the next one."""
+        marks = ((t, note.strip("\0 ")) for t, note in zip(self.t, self.notes, strict=True))
+        # In vfdb, "(NOISE" is no rhythm: the one before it carries on.
+        changes = [(t, note[1:]) for t, note in marks if note.startswith("(") and note != "(NOISE"]
+        return merge(
+            Span(t, min(next_t, end_s))
+            for (t, name), (next_t, _) in pairwise([*changes, (end_s, "")])
+            if name in names
+        )
+
+    def fibrillation(self, end_s: float) -> list[Span]:
+        """Ventricular fibrillation and flutter, whether marked as a rhythm or from `[` to `]`."""
+        brackets = [
+            (t, symbol) for t, symbol in zip(self.t, self.symbols, strict=True) if symbol in ("[", "]")
+        ]
+        bracketed = [
+            Span(t, min(next_t, end_s))
+            for (t, symbol), (next_t, _) in pairwise([*brackets, (end_s, "]")])
+            if symbol == "["
+        ]
+        return merge([*bracketed, *self.rhythm("VF", "VFIB", "VFL", end_s=end_s)])

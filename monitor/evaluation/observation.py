@@ -1,0 +1,51 @@
+"""All that any scorer needs of one run of the pipeline, so that no record has to run twice."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from monitor.evaluation.spans import Span, merge
+from monitor.events import Alarm, Beat, Event, Rhythm, Summary, Vitals
+
+
+class AlarmEpisode(NamedTuple):
+    raised: Alarm
+    active: Span  # from raised to cleared; latching does not lengthen it
+
+
+@dataclass
+class Observation:
+    seconds: float = 0.0
+    beat_t: list[float] = field(default_factory=list)
+    beat_labels: list[str] = field(default_factory=list)
+    alarms: list[AlarmEpisode] = field(default_factory=list)
+    af: list[Span] = field(default_factory=list)  # while the latest vitals said so
+    rhythm: Rhythm | None = None  # of the summary
+
+    def active(self, *names: str) -> list[Span]:
+        return [alarm.active for alarm in self.alarms if alarm.raised.name in names]
+
+
+def observe(events: Iterable[Event]) -> Observation:
+    """Condense a whole stream. Its summary ends whatever is still going on."""
+    seen = Observation()
+    raised: list[Alarm] = []
+    cleared_t: dict[str, float] = {}
+    af_since_t: float | None = None
+    for event in events:
+        if isinstance(event, Beat):
+            seen.beat_t.append(event.t)
+            seen.beat_labels.append(event.label)
+        elif isinstance(event, Alarm) and event.state == "raised":
+            raised.append(event)
+        elif isinstance(event, Alarm) and event.state == "cleared":
+            cleared_t[event.id] = event.t
+        elif isinstance(event, Vitals | Summary):
+            if af_since_t is not None:
+                seen.af.append(Span(af_since_t, event.t))
+            af_since_t = event.t if event.rhythm == "af" else None
+            if isinstance(event, Summary):
+                seen.seconds, seen.rhythm = event.t, event.rhythm
+    seen.af = merge(seen.af)
+    seen.alarms = [AlarmEpisode(one, Span(one.t, cleared_t.get(one.id, seen.seconds))) for one in raised]
+    return seen

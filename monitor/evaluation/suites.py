@@ -1,0 +1,85 @@
+"""The named suites: which scorer judges which records, and where it finds the truth."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from monitor.errors import InputError
+from monitor.evaluation import af, challenge2015, challenge2017, false_alarms, vf
+from monitor.evaluation.annotations import Annotations
+from monitor.evaluation.ec57 import CLASS_OF_SYMBOL
+from monitor.evaluation.observation import Observation
+from monitor.evaluation.records import Record, find_records, read_annotations, read_rhythm_label
+from monitor.evaluation.report import Section
+from monitor.events import Rhythm
+
+BEATS = "beats"
+
+
+class Scorer(NamedTuple):
+    read_truth: Callable[[Record, str], Any]  # given the extension of reference annotations
+    score: Callable[[Any, Observation], Any]
+    report: Callable[[Sequence[tuple[str, Any]]], Section]
+    needs_annotations: bool = True
+    end_s: float = math.inf
+
+
+def _read_beats(record: Record, extension: str) -> Annotations:
+    annotations = read_annotations(record, extension)
+    if CLASS_OF_SYMBOL.keys().isdisjoint(annotations.symbols):
+        raise InputError(f"{record.path}.{extension}: it marks no beats, so alarms cannot be judged by it")
+    return annotations
+
+
+def _read_icu_alarm(record: Record, extension: str) -> challenge2015.IcuAlarm:
+    if alarm := challenge2015.icu_alarm(record.comments):
+        return alarm
+    raise InputError(f"{record.path}.hea: its comments must name an alarm, and 'True alarm' or 'False alarm'")
+
+
+def _read_rhythm(record: Record, extension: str) -> Rhythm:
+    return challenge2017.RHYTHM_OF_LABEL[read_rhythm_label(record, list(challenge2017.RHYTHM_OF_LABEL))]
+
+
+SCORERS = {
+    "vf": Scorer(read_annotations, vf.score, vf.report),
+    "challenge-2015": Scorer(
+        _read_icu_alarm,
+        challenge2015.score,
+        challenge2015.report,
+        needs_annotations=False,
+        end_s=challenge2015.ALARM_T,
+    ),
+    "false-alarms": Scorer(_read_beats, false_alarms.score, false_alarms.report),
+    "af": Scorer(read_annotations, af.score, af.report),
+    "challenge-2017": Scorer(
+        _read_rhythm, challenge2017.score, challenge2017.report, needs_annotations=False
+    ),
+}
+
+# Each table of a suite: its scorer, and the sets that it pools.
+SUITES: dict[str, list[tuple[str, list[str]]]] = {
+    "vf": [("vf", ["cudb", "vfdb"])],
+    "challenge-2015": [("challenge-2015", ["cinc2015"])],
+    "false-alarms": [("false-alarms", [name]) for name in ("nsrdb", "nstdb", "ds2")],
+    "af": [("af", ["ds2"])],
+    "challenge-2017": [("challenge-2017", ["cinc2017-test"])],
+    "challenge-2017-validation": [("challenge-2017", ["cinc2017-validation"])],
+}
+SUITES["all"] = [
+    *((BEATS, [name]) for name in ("ds2", "svdb-validation", "nstdb")),
+    *(table for tables in SUITES.values() for table in tables),
+]
+
+
+def plan_tables(inputs: Sequence[str], scorer: str, reference: str) -> dict[tuple[str, str], list[Record]]:
+    """The records of each table, by scorer and set. `scorer` judges the inputs that are no suites."""
+    tables = {}
+    for suite in (name.lower() for name in inputs if name.lower() in SUITES):
+        for own_scorer, sets in SUITES[suite]:
+            groups = find_records(sets, reference)
+            tables[own_scorer, "+".join(sets)] = [record for group in groups.values() for record in group]
+    others = [name for name in inputs if name.lower() not in SUITES]
+    annotated = scorer == BEATS or SCORERS[scorer].needs_annotations
+    groups = find_records(others, reference if annotated else None)
+    return tables | {(scorer, name): records for name, records in groups.items()}
