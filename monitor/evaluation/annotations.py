@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from monitor.evaluation.spans import Span, merge
 
 
 class Annotations(NamedTuple):
-    t: Sequence[float]
+    t: NDArray[np.float64]
     symbols: Sequence[str]
-    notes: Sequence[str]  # WFDB's aux field, such as "(AFIB"
+    notes: Sequence[str] = ()  # WFDB's aux field, such as "(AFIB"
 
     def rhythm(self, *names: str, end_s: float) -> list[Span]:
         """Where the rhythm is any of `names`. Each lasts until the next one."""
-        marks = ((t, note.strip("\0 ")) for t, note in zip(self.t, self.notes, strict=True))
+        marks = ((t, note.strip("\0 ")) for t, note in zip(self.t.tolist(), self.notes, strict=False))
         # In vfdb, "(NOISE" is no rhythm: the one before it carries on.
         changes = [(t, note[1:]) for t, note in marks if note.startswith("(") and note != "(NOISE"]
         return merge(
@@ -26,7 +29,9 @@ class Annotations(NamedTuple):
     def fibrillation(self, end_s: float) -> list[Span]:
         """Ventricular fibrillation and flutter, whether marked as a rhythm or from `[` to `]`."""
         brackets = [
-            (t, symbol) for t, symbol in zip(self.t, self.symbols, strict=True) if symbol in ("[", "]")
+            (t, symbol)
+            for t, symbol in zip(self.t.tolist(), self.symbols, strict=True)
+            if symbol in ("[", "]")
         ]
         bracketed = [
             Span(t, min(next_t, end_s))

@@ -1,10 +1,12 @@
 """One evaluation from start to end: read the truth, run each record once, score every table."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
+
+from numpy.typing import ArrayLike
 
 from monitor.errors import InputError
 from monitor.evaluation.conditions import SECOND_LEAD, Condition
@@ -69,14 +71,16 @@ def _beat_table(
     truths = {record: read_annotations(record, settings.reference) for record in records}
     trials = {} if settings.test else {record: settings.trial(record, condition) for record in records}
 
+    def beats_of(record: Record, seen: Mapping[Trial, Observation]) -> tuple[ArrayLike, Sequence[str]]:
+        if settings.test:
+            return read_annotations(record, settings.test, settings.test_dir)[:2]
+        return seen[trials[record]].beat_t, seen[trials[record]].beat_labels
+
     def score(seen: Mapping[Trial, Observation]) -> Result:
         matrices = []
         for record, truth in truths.items():
-            if settings.test:
-                beat_t, labels, _ = read_annotations(record, settings.test, settings.test_dir)
-            else:
-                beat_t, labels = seen[trials[record]].beat_t, seen[trials[record]].beat_labels
-            matrix = score_beats(truth.t, truth.symbols, beat_t, labels, settings.start_s, record.seconds)
+            test = beats_of(record, seen)
+            matrix = score_beats(truth.t, truth.symbols, *test, settings.start_s, record.seconds)
             matrices.append((record.path.name, matrix))
         note = settings.models.note([record.path.name for record in trials])
         return Result(group, condition_name, condition, matrices, note)

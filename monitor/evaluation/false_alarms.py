@@ -49,7 +49,7 @@ def conditions_met(reference: Annotations, end_s: float) -> dict[str, list[Span]
     """
     limits, lower, higher = AlarmLimits(), 1 - LIMIT_TOLERANCE, 1 + LIMIT_TOLERANCE
     fibrillation = reference.fibrillation(end_s)
-    marks = zip(reference.t, reference.symbols, strict=True)
+    marks = zip(reference.t.tolist(), reference.symbols, strict=True)
     beats = [(t, CLASS_OF_SYMBOL[symbol]) for t, symbol in marks if symbol in CLASS_OF_SYMBOL]
 
     def runs(length: int) -> Iterator[tuple[Span, float, set[str]]]:

@@ -109,9 +109,7 @@ def read_annotations(record: Record, extension: str, folder: Path | None = None)
         marks = wfdb.rdann(str(stem), extension)
     except Exception as error:
         raise InputError(f"{stem}.{extension}: cannot read these annotations ({error})") from None
-    return Annotations(
-        (marks.sample / (marks.fs or record.frame_rate_hz)).tolist(), marks.symbol, marks.aux_note
-    )
+    return Annotations(marks.sample / (marks.fs or record.frame_rate_hz), marks.symbol, marks.aux_note)
 
 
 def read_rhythm_label(record: Record, allowed: Sequence[str]) -> str:
