@@ -10,9 +10,12 @@ from typing import NoReturn
 
 from firmware_sim import board, scenarios
 from firmware_sim.common import Block, UsageError
+from firmware_sim.faults import FORMS, parse_fault
+from firmware_sim.firmware import FIRMWARE, choose_firmware
 from firmware_sim.port import open_port
-from firmware_sim.protocols import ENCODERS
 from firmware_sim.records import read_record
+
+BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,12 +43,24 @@ def _parser() -> argparse.ArgumentParser:
     signal_source.add_argument("--record", help="play a WFDB record")
     signal_source.add_argument("--scenario", metavar="NAME", help=f"one of {', '.join(scenarios.SCENARIOS)}")
     parser.add_argument("--link", required=True, type=Path, metavar="PATH", help="where the port appears")
-    parser.add_argument("--protocol", choices=ENCODERS, default="ascii", help="default: ascii")
+    parser.add_argument("--protocol", choices=FIRMWARE, default="ascii", help="default: ascii")
+    parser.add_argument("--board", metavar="NAME", help="which of the protocol's boards to be")
+    parser.add_argument(
+        "--baud", type=int, choices=BAUDS, metavar="N", help="garble the bytes at any other baud rate"
+    )
+    parser.add_argument(
+        "--fault",
+        type=parse_fault,
+        action="append",
+        default=[],
+        metavar="FAULT",
+        help=f"one of {', '.join(FORMS.values())}; may be repeated",
+    )
     parser.add_argument(
         "--rate",
         type=_number(float, 10, 10_000),
         metavar="HZ",
-        help=f"sample rate (default: the record's own, or {scenarios.DEFAULT_RATE_HZ:g})",
+        help=f"sample rate (default: the board's, else the record's, else {scenarios.DEFAULT_RATE_HZ:g})",
     )
     parser.add_argument(
         "--speed",
@@ -67,16 +82,21 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(args: argparse.Namespace) -> None:
+    firmware = choose_firmware(args.protocol, args.board, args.rate)
+    rate_hz = args.rate or firmware.rate_hz
     blocks: Iterable[Block]
     if args.record is not None:
-        block, rate_hz = read_record(args.record, args.rate)
+        block, rate_hz = read_record(args.record, rate_hz)
         blocks = [block]
     else:
-        rate_hz = args.rate or scenarios.DEFAULT_RATE_HZ
+        rate_hz = rate_hz or scenarios.DEFAULT_RATE_HZ
         blocks = scenarios.stream(args.scenario, rate_hz, args.seed)
-    with open_port(args.link) as port:
-        print(f"{args.link}: {args.protocol} at {rate_hz:g} Hz, starts when the port is opened", flush=True)
-        board.play(port, board.packets(blocks, rate_hz, ENCODERS[args.protocol], args.seconds), args.speed)
+    with open_port(args.link, args.baud) as port:
+        pace = f"{rate_hz:g} Hz" if firmware.has_clock else f"{rate_hz:g} bytes a second"
+        start = "it is told to" if firmware.commands else "the port is opened"
+        print(f"{args.link}: {args.protocol} at {pace}, starts when {start}", flush=True)
+        packets = board.packets(blocks, rate_hz, firmware, args.seconds, args.fault, args.seed)
+        board.play(port, packets, args.speed, firmware)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -7,12 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from firmware_sim.common import Block
+from firmware_sim.common import Block, Floats
 
 # Takes a block, the number of its first sample and the rate in Hz.
 Encoder = Callable[[Block, int, float], bytes]
 
 ASCII_MV_PER_COUNT = 0.00293
+_BIOAMP_RANGE_MV = 3.0
+_CYTON_OFFSET_MV = 40.0
 
 _FRAMED_VERSION = 1
 _FRAMED_PICOVOLTS_PER_COUNT = 1_000_000
@@ -20,16 +22,124 @@ _FRAMED_MOST_SAMPLES = 64
 _LEAD_OFF_FLAG, _WIDE_SAMPLES_FLAG = 1, 2
 
 
+def _counts(block: Block, mv_per_count: float, bits: int, signed: bool = False) -> list[int]:
+    """What a converter reads, clipped to its range. Unsigned, 0 mV is half of the range."""
+    half = 2 ** (bits - 1)
+    counts: Floats = np.clip(np.rint(block.samples_mv / mv_per_count), -half, half - 1) + (
+        0 if signed else half
+    )
+    return counts.astype(np.int64).tolist()
+
+
+def _or_when_off(block: Block, counts: list[int], off_count: int) -> list[int]:
+    return [off_count if off else count for count, off in zip(counts, block.leads_off, strict=True)]
+
+
+def _ad8232_lines(block: Block) -> list[bytes]:
+    counts = _or_when_off(block, _counts(block, ASCII_MV_PER_COUNT, 10), -1)
+    return [b"!\r\n" if count < 0 else b"%d\r\n" % count for count in counts]
+
+
 def encode_ascii(block: Block, first_sample: int, rate_hz: float) -> bytes:
     """An AD8232 on a 10-bit converter: a count on each line, or `!` while a lead is off."""
-    counts = np.clip(np.rint(block.samples_mv / ASCII_MV_PER_COUNT) + 512, 0, 1023)
+    return b"".join(_ad8232_lines(block))
+
+
+def encode_millis(block: Block, first_sample: int, rate_hz: float) -> bytes:
+    lines = enumerate(_ad8232_lines(block), first_sample)
+    return b"".join(b"%d,%s" % (number * 1000 // rate_hz, line) for number, line in lines)
+
+
+def encode_esp32(block: Block, first_sample: int, rate_hz: float) -> bytes:
+    counts = _or_when_off(block, _counts(block, ASCII_MV_PER_COUNT / 4, 12), 0)
+    return b"".join(b"%d\r\n" % count for count in counts)
+
+
+class SparkfunEncoder:
+    """The next reading waits until the last has been sent. It takes the signal at one sample a byte."""
+
+    def __init__(self) -> None:
+        self._bytes_sent = 0
+
+    def __call__(self, block: Block, first_sample: int, rate_hz: float) -> bytes:
+        lines, data = _ad8232_lines(block), b""
+        while (at := self._bytes_sent + len(data) - first_sample) < len(lines):
+            data += lines[at]
+        self._bytes_sent += len(data)
+        return data
+
+
+def encode_olimex(block: Block, first_sample: int, rate_hz: float) -> bytes:
+    counts = _or_when_off(block, _counts(block, 0.0017, 10), 1023)
     return b"".join(
-        b"!\r\n" if off else b"%d\r\n" % count for count, off in zip(counts, block.leads_off, strict=True)
+        struct.pack(">4B6HB", 0xA5, 0x5A, 2, number % 256, count, *[512] * 5, 1)
+        for number, count in enumerate(counts, first_sample)
     )
 
 
+def encode_cyton(block: Block, first_sample: int, rate_hz: float) -> bytes:
+    with_offset = Block(block.samples_mv + _CYTON_OFFSET_MV, block.leads_off)
+    counts = _or_when_off(block, _counts(with_offset, 0.00002235, 24, signed=True), 2**23 - 1)
+    return b"".join(
+        bytes([0xA0, number % 256]) + count.to_bytes(3, "big", signed=True) + bytes(7 * 3 + 6) + b"\xc0"
+        for number, count in enumerate(counts, first_sample)
+    )
+
+
+def chords_encoder(channels: int, bits: int) -> Encoder:
+    def encode(block: Block, first_sample: int, rate_hz: float) -> bytes:
+        counts = _or_when_off(block, _counts(block, _BIOAMP_RANGE_MV / 2**bits, bits), 2**bits - 1)
+        idle = [2 ** (bits - 1)] * (channels - 1)
+        return b"".join(
+            struct.pack(f">3B{channels}HB", 0xC7, 0x7C, number % 256, count, *idle, 1)
+            for number, count in enumerate(counts, first_sample)
+        )
+
+    return encode
+
+
+def _protocentral_packet(kind: int, payload: bytes, length: int) -> bytes:
+    return b"\x0a\xfa" + struct.pack("<HB", length, kind) + payload.ljust(length, b"\0") + b"\x00\x0b"
+
+
+def ads1292r_encoder(length: int) -> Encoder:
+    def encode(block: Block, first_sample: int, rate_hz: float) -> bytes:
+        counts = _or_when_off(block, _counts(block, 0.00615, 16, signed=True), 0)
+        return b"".join(_protocentral_packet(2, struct.pack("<h", count), length) for count in counts)
+
+    return encode
+
+
+def max3000x_encoder(length: int, shift: int) -> Encoder:
+    def encode(block: Block, first_sample: int, rate_hz: float) -> bytes:
+        codes = _max3000x_codes(block)
+        return b"".join(_protocentral_packet(2, struct.pack("<i", code << shift), length) for code in codes)
+
+    return encode
+
+
+def _max3000x_codes(block: Block) -> list[int]:
+    return _or_when_off(block, _counts(block, 0.000381, 18, signed=True), 2**17 - 1)
+
+
+class BatchedHealthyPiEncoder:
+    """Eight samples a packet, each followed by a packet of another sensor."""
+
+    def __init__(self) -> None:
+        self._codes: list[int] = []
+
+    def __call__(self, block: Block, first_sample: int, rate_hz: float) -> bytes:
+        self._codes += _max3000x_codes(block)
+        data = b""
+        while len(self._codes) >= 8:
+            data += _protocentral_packet(3, struct.pack("<8i", *self._codes[:8]), 50)
+            data += _protocentral_packet(4, b"", 19)
+            del self._codes[:8]
+        return data
+
+
 def encode_framed(block: Block, first_sample: int, rate_hz: float) -> bytes:
-    """The frames of docs/framed.md. A new frame starts where the lead-off flag changes, to keep it exact."""
+    """The frames of docs/boards/framed.md. A new one starts where the lead-off flag changes."""
     changes = np.flatnonzero(np.diff(block.leads_off)) + 1
     size = len(block.samples_mv)
     edges = sorted({*range(0, size, _FRAMED_MOST_SAMPLES), *changes.tolist(), size})
@@ -53,6 +163,3 @@ def _frame(block: Block, first_sample: int, rate_hz: float) -> bytes:
     body = struct.pack("<BBIII", *header) + counts.astype("<i4" if wide else "<i2").tobytes()
     body += struct.pack("<H", binascii.crc_hqx(body, 0xFFFF))
     return b"\xc0" + body.replace(b"\xdb", b"\xdb\xdd").replace(b"\xc0", b"\xdb\xdc") + b"\xc0"
-
-
-ENCODERS: dict[str, Encoder] = {"ascii": encode_ascii, "framed": encode_framed}

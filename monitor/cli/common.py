@@ -12,11 +12,16 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """`monitor.config.input_options(vars(args))` turns these into InputOptions."""
     add = parser.add_argument_group("input").add_argument
     add("--lead", metavar="NAME|INDEX", help="default: II or MLII, else the first ECG lead")
-    add("--rate", type=float, metavar="HZ", help="sample rate (default: as the input says; 250 for ascii)")
+    add("--rate", type=float, metavar="HZ", help="sample rate (default: as the input says, or as measured)")
     add("--units", metavar="mV|uV|V", help="the unit of the input's values")
     add("--mv-per-count", type=float, metavar="X", help="millivolts for one ADC count")
-    add("--protocol", metavar="P", help="a board's protocol: ascii (default) or framed")
-    add("--baud", type=int, metavar="N", help="a board's baud rate (default: 115200)")
+    add(
+        "--protocol",
+        metavar="P",
+        help="ascii, olimex, protocentral, chords, cyton or framed (default: detected); "
+        "a file is then read as captured bytes",
+    )
+    add("--baud", type=int, metavar="N", help="a board's baud rate (default: detected)")
     add("--mains", metavar="50|60|auto", help="mains frequency (default: auto)")
 
 

@@ -10,7 +10,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     summary = "monitor one bed, from a board or a replayed record"
     parser = subparsers.add_parser("run", help=summary, description=summary)
     add = parser.add_argument
-    add("--source", metavar="SRC", help="a serial port, a pyserial URL or a WFDB record")
+    add("--source", metavar="SRC", help="a serial port, a pyserial URL or a recording")
     add("--speed", type=float, metavar="N", help="replay a record at N times real time; 0 is unpaced")
     add("--bed", metavar="ID", help="the bed's name in MQTT topics (default: bed1)")
     add("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT (default: terminal only)")

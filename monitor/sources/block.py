@@ -1,12 +1,15 @@
 """The shapes that every source shares."""
 
 from collections.abc import AsyncGenerator, Iterator
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 MAX_BLOCK_SAMPLES = 1 << 18
+# Stands for a sample taken while a lead was off, until `to_blocks` turns it into a flag.
+LEADS_OFF = float("inf")
 
 
 class Block(NamedTuple):
@@ -18,6 +21,18 @@ class Block(NamedTuple):
 
 def missing(count: int) -> Block:
     return Block(np.full(count, np.nan))
+
+
+def to_blocks(samples_mv: NDArray[np.float64]) -> list[Block]:
+    """A block for each run of signal, of missing samples and of LEADS_OFF."""
+    if np.isfinite(samples_mv).all():
+        return [Block(samples_mv)] if samples_mv.size else []
+    kinds = np.isnan(samples_mv) + 2 * (samples_mv == LEADS_OFF)
+    edges = [0, *np.flatnonzero(np.diff(kinds)) + 1, len(kinds)]
+    return [
+        Block(np.zeros(end - start), leads_off=True) if kinds[start] == 2 else Block(samples_mv[start:end])
+        for start, end in pairwise(edges)
+    ]
 
 
 def cut(block: Block, longest: int) -> Iterator[Block]:

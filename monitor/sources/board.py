@@ -2,113 +2,95 @@
 
 import asyncio
 import contextlib
-import errno
 import logging
-import os
-import termios
 import time
 from collections.abc import AsyncGenerator
-from pathlib import Path
 
-import serial
+import numpy as np
 
 from monitor.errors import InputError
-from monitor.sources.block import Block
+from monitor.sources.block import LEADS_OFF, Block, to_blocks
+from monitor.sources.connection import Connection
 from monitor.sources.options import InputOptions
+from monitor.sources.port import Port, PortLost
 from monitor.sources.protocols import make_decoder
+from monitor.sources.protocols.base import RATE_UNTIL_KNOWN_HZ
+from monitor.sources.retime import Retimer
+from monitor.sources.search import POLL_S, bauds_to_try
 from monitor.sources.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
-DEFAULT_BAUD = 115200
-# Waking for every byte would cost far more than the analysis. The kernel holds 4 kB between polls.
-POLL_S = 0.1
-READ_BYTES = 4096
-BACKLOG_BYTES = 1024
 REOPEN_S = 0.5
-UNREADABLE_BYTES = 1000
-
-_PORT_ERRORS = (OSError, termios.error, ValueError, OverflowError)
-_HINTS = {
-    errno.EACCES: "permission denied; join the group that owns it (often dialout)",
-    errno.EAGAIN: "another program is using it",
-    errno.EBUSY: "another program is using it",
-}
-
-
-def is_port(name: str) -> bool:
-    try:
-        return "://" in name or Path(name).is_char_device()
-    except OSError:
-        return False
 
 
 class Board:
     speed = 1.0
 
     def __init__(self, name: str, options: InputOptions) -> None:
-        self._name = name
-        self._baud = options.baud or DEFAULT_BAUD
-        self._decoder = make_decoder(options)
-        self._port: serial.Serial | None = None
+        if options.protocol:
+            make_decoder(options)  # A wrong protocol or lead is reported before the port is touched.
+        self.rate_hz = options.rate_hz or RATE_UNTIL_KNOWN_HZ
+        self._name, self._options = name, options
+        self._baud = bauds_to_try(options)[0]
+        self._connection: Connection | None = None
         self._reopening: asyncio.Task[None] | None = None
-        self._bytes_in_silence = 0
-
-    @property
-    def rate_hz(self) -> float:
-        return self._decoder.rate_hz
+        self._board_hz, self._counter_period = self.rate_hz, 1
+        self._retimer, self._position = Retimer(), 0.0
 
     async def open(self) -> None:
-        try:
-            self._port = await asyncio.to_thread(
-                serial.serial_for_url, self._name, baudrate=self._baud, timeout=0, exclusive=True
-            )
-        except _PORT_ERRORS as error:
-            code = getattr(error, "errno", None)
-            cause = _HINTS.get(code, os.strerror(code)) if isinstance(code, int) else error
-            raise InputError(f"cannot open port {self._name}: {cause}") from None
+        self._connection = Connection(await asyncio.to_thread(Port, self._name, self._baud), self._options)
 
     async def blocks(self) -> AsyncGenerator[Block, None]:
         timeline = Timeline(time.monotonic())
         try:
             while True:
-                data = self._read()
-                for block in timeline.advance(self._decoder.feed(data), self.rate_hz, time.monotonic()):
-                    yield block
-                self._explain_silence(timeline.silent, len(data))
-                await asyncio.sleep(0 if len(data) >= BACKLOG_BYTES else POLL_S)
+                decoded = self._poll()
+                connection = self._connection
+                if not (connection and connection.is_measuring):
+                    if not timeline.has_begun and self.rate_hz != self._board_hz:
+                        self.rate_hz, timeline = self._board_hz, Timeline(time.monotonic())
+                    decoded = self._at_stream_rate(decoded)
+                    for block in timeline.advance(
+                        decoded, self.rate_hz, time.monotonic(), self._counter_period
+                    ):
+                        yield block
+                await asyncio.sleep(0 if connection and connection.port.backlog else POLL_S)
         finally:
             if self._reopening:
                 self._reopening.cancel()
-            self._close()
+            if self._connection:
+                self._connection.close()
 
-    def _read(self) -> bytes:
-        if self._port is None:
-            return b""
+    def _poll(self) -> list[Block]:
+        connection = self._connection
+        if connection is None:
+            return []
         try:
-            return self._port.read(READ_BYTES)
-        except _PORT_ERRORS:
+            decoded = connection.poll()
+        except PortLost:
             log.warning("lost port %s; waiting for it to come back", self._name)
-            self._close()
-            self._decoder.resynchronise()
+            decoded, self._connection = connection.close(), None
             self._reopening = asyncio.create_task(self._reopen(), name="reopen port")
-            return b""
+        if decoded and connection.rate_hz:
+            self._baud, self._board_hz = connection.port.baud, connection.rate_hz
+            self._counter_period = max(1, round(connection.counter_period * self.rate_hz / self._board_hz))
+        return decoded
+
+    def _at_stream_rate(self, decoded: list[Block]) -> list[Block]:
+        """A new rate would need a new pipeline, which would forget the patient and their alarms."""
+        if self._board_hz == self.rate_hz or not decoded:
+            return decoded
+        samples_mv = np.concatenate(
+            [np.where(block.leads_off, LEADS_OFF, block.samples_mv) for block in decoded]
+        )
+        positions = self._position + np.arange(1, len(samples_mv) + 1) * self.rate_hz / self._board_hz
+        self._position = positions[-1]
+        return to_blocks(self._retimer.push(samples_mv, positions.tolist()))
 
     async def _reopen(self) -> None:
-        while self._port is None:
+        while self._connection is None:
             await asyncio.sleep(REOPEN_S)
             with contextlib.suppress(InputError):
                 await self.open()
         log.info("port %s is back", self._name)
-
-    def _close(self) -> None:
-        port, self._port = self._port, None
-        if port:
-            with contextlib.suppress(*_PORT_ERRORS):
-                port.close()
-
-    def _explain_silence(self, silent: bool, byte_count: int) -> None:
-        before = self._bytes_in_silence
-        self._bytes_in_silence = before + byte_count if silent else 0
-        if before < UNREADABLE_BYTES <= self._bytes_in_silence:
-            log.warning("%s sends bytes but no samples: check --protocol and --baud", self._name)

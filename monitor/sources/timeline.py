@@ -1,18 +1,21 @@
 """Keeps a board's stream in step with the clock. The caller supplies the time, so nothing here waits."""
 
-import logging
 from collections.abc import Iterator
 
 import numpy as np
 
 from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, missing
+from monitor.sources.rate import sample_count
 
-log = logging.getLogger(__name__)
-
-# USB and Bluetooth deliver in bursts; a shorter silence than this is lateness, not loss.
+# USB and Bluetooth deliver in bursts; a shorter silence than this may still be made up for.
 SILENCE_S = 1.0
-RATE_WINDOW_S = 15.0
-RATE_TOLERANCE = 0.08
+# Samples that stay this far behind the clock, after CATCH_UP_S more, follow a loss.
+BEHIND_S = 0.2
+CATCH_UP_S = 0.3
+
+
+def is_missing(block: Block) -> bool:
+    return bool(np.isnan(block.samples_mv[0]))
 
 
 class Timeline:
@@ -20,27 +23,39 @@ class Timeline:
 
     def __init__(self, now_s: float) -> None:
         self.silent = False
+        self.has_begun = False
         self._signal_at_s = now_s
         # Since the last real sample: how many the decoder says were lost, and how many NaN went out.
         self._lost = self._filled = 0
-        self._window_start_s, self._window_samples = now_s, 0
-        self._rate_warned = False
+        self._held: list[Block] = []  # For CATCH_UP_S at most.
+        self._held_since_s: float | None = None
 
-    def advance(self, decoded: list[Block], rate_hz: float, now_s: float) -> Iterator[Block]:
-        for block in decoded:
-            self._window_samples += len(block.samples_mv)
-            if np.isnan(block.samples_mv[0]):
-                self._lost += len(block.samples_mv)
-                yield from self._fill_to(self._lost)
-            else:
-                self._signal_at_s, self._lost, self._filled = now_s, 0, 0
+    def advance(
+        self, decoded: list[Block], rate_hz: float, now_s: float, counter_period: int = 1
+    ) -> Iterator[Block]:
+        self._held += decoded
+        unreported = 0
+        if self.has_begun and not all(map(is_missing, self._held)):
+            owed = (now_s - self._signal_at_s) * rate_hz - self._lost - sample_count(self._held)
+            if owed > BEHIND_S * rate_hz:
+                # A counter is exact but for its whole turns, which only the clock can count.
+                unreported = round(owed / counter_period) * counter_period
+            self._held_since_s = now_s if self._held_since_s is None else self._held_since_s
+            if unreported and now_s - self._held_since_s < CATCH_UP_S:
+                return
+        blocks, self._held, self._held_since_s = self._held, [], None
+        # The loss is where the decoder saw damage, or else before all of these samples.
+        lost_at = next((i for i, block in enumerate(blocks) if is_missing(block)), 0)
+        lost_at = 0 if self.silent else lost_at
+        for i, block in enumerate(blocks):
+            self._lost += unreported * (i == lost_at) + len(block.samples_mv) * is_missing(block)
+            yield from self._fill_to(self._lost)
+            if not is_missing(block):
+                self._signal_at_s, self._lost, self._filled, self.has_begun = now_s, 0, 0, True
                 yield block
-        was_silent, self.silent = self.silent, now_s - self._signal_at_s > SILENCE_S
+        self.silent = now_s - self._signal_at_s > SILENCE_S
         if self.silent:
             yield from self._fill_to(int((now_s - self._signal_at_s) * rate_hz))
-        if self.silent or was_silent:
-            self._window_start_s, self._window_samples = now_s, 0
-        self._check_rate(rate_hz, now_s)
 
     def _fill_to(self, total: int) -> Iterator[Block]:
         """The clock and a sequence number may both report one gap; it counts once."""
@@ -48,17 +63,3 @@ class Timeline:
             count = min(total - self._filled, MAX_BLOCK_SAMPLES)
             self._filled += count
             yield missing(count)
-
-    def _check_rate(self, rate_hz: float, now_s: float) -> None:
-        if now_s - self._window_start_s < RATE_WINDOW_S:
-            return
-        measured_hz = self._window_samples / (now_s - self._window_start_s)
-        self._window_start_s, self._window_samples = now_s, 0
-        if abs(measured_hz / rate_hz - 1) > RATE_TOLERANCE and not self._rate_warned:
-            self._rate_warned = True
-            log.warning(
-                "the board sends about %.0f samples a second, not %g: "
-                "unless this is a fast replay, heart rates are wrong until --rate is corrected",
-                measured_hz,
-                rate_hz,
-            )

@@ -1,33 +1,27 @@
 """One decoder for each wire protocol: bytes in, samples out, and no I/O."""
 
-from collections.abc import Callable
-from typing import Protocol
-
 from monitor.errors import InputError
-from monitor.sources.block import Block
 from monitor.sources.options import InputOptions
 from monitor.sources.protocols.ascii import AsciiDecoder
+from monitor.sources.protocols.base import Decoder
+from monitor.sources.protocols.chords import ChordsDecoder
+from monitor.sources.protocols.cyton import CytonDecoder
 from monitor.sources.protocols.framed import FramedDecoder
+from monitor.sources.protocols.olimex import OlimexDecoder
+from monitor.sources.protocols.protocentral import ProtocentralDecoder
+
+# Start commands are tried in this order. A Cyton takes every letter for a command, so it comes before Chords.
+DECODERS: dict[str, type[Decoder]] = {
+    kind.name: kind
+    for kind in (AsciiDecoder, FramedDecoder, OlimexDecoder, ProtocentralDecoder, CytonDecoder, ChordsDecoder)
+}
 
 
-class Decoder(Protocol):
-    # A protocol that announces its rate may change this once, before its first sample.
-    rate_hz: float
-
-    def feed(self, data: bytes) -> list[Block]:
-        """The samples that these bytes complete. Lost samples come as blocks of NaN."""
-
-    def resynchronise(self) -> None:
-        """Forget any half-received sample: the next bytes do not follow on from the last."""
-
-
-DECODERS: dict[str, Callable[[InputOptions], Decoder]] = {"ascii": AsciiDecoder, "framed": FramedDecoder}
+def decoder_type(name: str | None) -> type[Decoder]:
+    if name not in DECODERS:
+        raise InputError(f"protocol must be one of {', '.join(DECODERS)}, not {name!r}")
+    return DECODERS[name]
 
 
 def make_decoder(options: InputOptions) -> Decoder:
-    name = options.protocol or "ascii"
-    if name not in DECODERS:
-        raise InputError(f"protocol must be one of {', '.join(DECODERS)}, not {name!r}")
-    if str(options.lead) not in ("None", "0"):
-        raise InputError(f"no lead {options.lead!r}: the {name} protocol carries only lead 0")
-    return DECODERS[name](options)
+    return decoder_type(options.protocol)(options)

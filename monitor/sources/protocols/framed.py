@@ -1,6 +1,5 @@
-"""Our own protocol, as docs/framed.md specifies it."""
+"""Our own protocol, as docs/boards/framed.md specifies it."""
 
-import logging
 import struct
 from binascii import crc_hqx
 
@@ -8,8 +7,7 @@ import numpy as np
 
 from monitor.sources.block import Block, missing
 from monitor.sources.options import InputOptions
-
-log = logging.getLogger(__name__)
+from monitor.sources.protocols.base import Decoder
 
 VERSION = 1
 LEADS_OFF, WIDE_SAMPLES = 0x01, 0x02
@@ -17,23 +15,18 @@ HEADER = struct.Struct("<BBIII")
 CRC_BYTES = 2
 MAX_SAMPLES = 64
 MAX_WIRE_BYTES = 2 * (HEADER.size + 4 * MAX_SAMPLES + CRC_BYTES)
-MAX_GAP_S = 60
-# Long enough that no RR interval is measured across a restart of the board.
-RESTART_GAP_S = 1.0
-RATE_UNTIL_ANNOUNCED_HZ = 250.0
 
 
-class FramedDecoder:
+class FramedDecoder(Decoder):
+    name = "framed"
+    convincing_streak = 1  # The CRC is proof enough.
+
     def __init__(self, options: InputOptions) -> None:
-        self.rate_hz = options.rate_hz or RATE_UNTIL_ANNOUNCED_HZ
-        self._options = options
+        super().__init__(options)
+        self.counter_period = 2**32
         self._announced_millihertz: int | None = None
         self._next_sequence: int | None = None
         self._previous_frame = b""
-        self._partial = b""
-        self._warned: set[str] = set()
-
-    def resynchronise(self) -> None:
         self._partial = b""
 
     def feed(self, data: bytes) -> list[Block]:
@@ -53,6 +46,7 @@ class FramedDecoder:
             return []
         if frame == self._previous_frame or not self._accept_rate(millihertz):
             return []
+        self._count_good_packet()
         self._previous_frame = frame
         counts = np.frombuffer(frame, f"<i{width}", offset=HEADER.size)
         block = Block(counts * float(self._options.scale_mv or picovolts * 1e-9), bool(flags & LEADS_OFF))
@@ -63,23 +57,15 @@ class FramedDecoder:
     def _accept_rate(self, millihertz: int) -> bool:
         if self._announced_millihertz is None:
             self._announced_millihertz = millihertz
-            self.rate_hz = self._options.rate_hz or millihertz / 1000
+            self._learn_rate(millihertz / 1000)
         if millihertz != self._announced_millihertz:
-            self._warn_once("the board changed its sample rate, so its data is ignored: restart the monitor")
+            self._warn_once("the board changed its sample rate, and samples at the new rate are left out")
         return millihertz == self._announced_millihertz
 
     def _lost_before(self, sequence: int) -> int:
         if self._next_sequence is None:
             return 0
-        ahead = (sequence - self._next_sequence) % 2**32
-        # The cap keeps an absurd announced rate from asking for an absurd array.
-        rate_hz = min(self.rate_hz, 4000)
-        return ahead if ahead <= MAX_GAP_S * rate_hz else round(RESTART_GAP_S * rate_hz)
-
-    def _warn_once(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            log.warning(message)
+        return self._gap_length((sequence - self._next_sequence) % self.counter_period)
 
 
 def _checked_frame(wire: bytes) -> bytes | None:

@@ -1,0 +1,124 @@
+"""Care for protocols without a checksum, where any byte may be wrong."""
+
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.sources.block import LEADS_OFF, Block, to_blocks
+from monitor.sources.options import InputOptions
+from monitor.sources.protocols.base import Decoder
+
+# Longer than any clipped wave of a living heart, and shorter than the silence that counts as lost data.
+PARKED_S = 0.5
+SPIKE_MV = 0.15
+SPIKE_TIMES_NEIGHBOURS = 4
+# At a lower rate a whole QRS can be one sample.
+SPIKE_LOWEST_RATE_HZ = 120
+_REACH = 2
+
+
+class Sample(NamedTuple):
+    mv: float
+    # At a value where this board comes to rest when a lead is loose.
+    parked: bool = False
+
+
+MISSING = Sample(math.nan)
+
+
+class UncheckedDecoder(Decoder):
+    """Subclasses parse bytes and `_add` samples; this finds loose leads, corrupt samples and lost ones."""
+
+    def __init__(self, options: InputOptions) -> None:
+        super().__init__(options)
+        self._ready: list[float] = []
+        self._recent = [
+            math.nan
+        ] * _REACH  # Samples already given out, then those that await their neighbours.
+        self._parked_mv, self._parked_count = 0.0, 0
+        self._last_number: int | None = None
+        self._doubted: tuple[int, Sample] | None = None
+
+    @abstractmethod
+    def _parse(self, data: bytes) -> None: ...
+
+    def feed(self, data: bytes) -> list[Block]:
+        self._parse(data)
+        return to_blocks(self._take())
+
+    def finish(self) -> list[Block]:
+        self._release_parked()
+        self._ready += [math.nan] * _REACH
+        return to_blocks(self._take())
+
+    def _add(self, sample: Sample) -> None:
+        if self._parked_count and (not sample.parked or sample.mv != self._parked_mv):
+            self._release_parked()
+        if not sample.parked:
+            self._ready.append(sample.mv)
+            return
+        self._parked_mv, self._parked_count = sample.mv, self._parked_count + 1
+        if (beyond := self._parked_count - self._parked_limit) >= 0:
+            self._ready += [LEADS_OFF] * (1 if beyond else self._parked_count)
+
+    def _add_gap(self, count: int) -> None:
+        if count:
+            self._release_parked()
+            self._ready += [math.nan] * self._gap_length(count)
+
+    @property
+    def _parked_limit(self) -> int:
+        return math.ceil(PARKED_S * self.rate_hz)
+
+    def _release_parked(self) -> None:
+        if self._parked_count < self._parked_limit:
+            self._ready += [self._parked_mv] * self._parked_count
+        self._parked_count = 0
+
+    def _add_numbered(self, number: int, sample: Sample, modulus: int = 256) -> None:
+        """A leap of the counter is believed once the next packet bears it out: it may be a flipped bit."""
+        doubted, self._doubted = self._doubted, None
+        if self._last_number is not None and doubted:
+            leap = (doubted[0] - self._last_number) % modulus
+            if leap < (number - self._last_number) % modulus:
+                self._add_gap(self._lost_in(leap))
+                self._add(doubted[1])
+                self._last_number = doubted[0]
+            elif number == doubted[0]:
+                self._add_gap(1)
+                self._last_number = number
+        step = 1 if self._last_number is None else (number - self._last_number) % modulus
+        if self._last_number is not None and self._lost_in(step) > 0:
+            self._doubted = number, sample
+            return
+        # Boards that send filler while they start leave their counter stuck.
+        stuck = self._last_number is not None and self._lost_in(step) < 0
+        self._add(MISSING if stuck else sample)
+        self._last_number = number
+
+    def _lost_in(self, step: int) -> int:
+        """How many samples are lost where the counter moves by `step`; -1 if it should have moved."""
+        return step - 1
+
+    def _take(self) -> np.ndarray:
+        samples = self._recent + self._ready
+        self._ready, self._recent = [], samples[-2 * _REACH :]
+        return _without_spikes(np.array(samples), self.rate_hz >= SPIKE_LOWEST_RATE_HZ)
+
+
+def _without_spikes(samples: np.ndarray, wanted: bool) -> np.ndarray:
+    """All but two samples at each end. One that leaps out of a calm stretch and back becomes missing."""
+    middle = samples[_REACH:-_REACH]
+    if not wanted or not middle.size:
+        return middle
+    before, after = samples[1:-3], samples[3:-1]
+    with np.errstate(invalid="ignore"):
+        leap = np.abs(middle - (before + after) / 2)
+        # fmax lets a gap two samples away pass.
+        unrest = np.fmax(
+            np.abs(after - before), np.fmax(abs(before - samples[:-4]), abs(after - samples[4:]))
+        )
+        spike = (leap > np.maximum(SPIKE_MV, SPIKE_TIMES_NEIGHBOURS * unrest)) & (middle != LEADS_OFF)
+    return np.where(spike, np.nan, middle)
