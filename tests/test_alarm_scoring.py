@@ -7,10 +7,11 @@ import pytest
 
 from monitor import datasets
 from monitor.alarms.conditions import CONDITIONS
-from monitor.evaluation import af, challenge2015, challenge2017, false_alarms, vf
+from monitor.evaluation import af, challenge2015, challenge2017, false_alarms, vf, wave_suite
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.observation import observe
 from monitor.evaluation.spans import Span, score_episodes
+from monitor.evaluation.waves import Stretch
 from monitor.events import Alarm, Summary, Vitals
 
 VF, VT = "ventricular_fibrillation", "ventricular_tachycardia"
@@ -26,7 +27,7 @@ def marks(*timed):
 
 def stream(seconds, *alarms, af_seconds=(), rhythm="normal"):
     """Each alarm is (name, raised, cleared or None). Its onset is backdated, which must earn nothing."""
-    events = [Vitals(t, 60, "af" if t in af_seconds else None, 1, 0, ()) for t in range(1, seconds)]
+    events = [Vitals(t, 60, "af" if t in af_seconds else None, 1, 0, {}) for t in range(1, seconds)]
     for number, (name, *times) in enumerate(alarms):
         for t, state in zip(times, ("raised", "cleared"), strict=True):
             if t is not None:
@@ -226,6 +227,15 @@ def test_alarms_an_hour_by_noise_level():
     assert rates == {"24 dB": (0, 0), "6 dB": (3, 0), "-6 dB": (0, 2), "6 dB or better": (2, 0)}
     assert (gross["hours"], gross["per_hour"]["all"], gross["false_high"]) == (2, 2.5, 1)
     assert section.blocks[-1] == f"- 118e_6 at 10.0 s, {VF}: why"
+
+
+def test_waves_are_judged_by_what_was_shown_at_the_end_of_each_stretch():
+    shown = {9: {"qrs_ms": 80}, 10: {"qrs_ms": 100, "qt_ms": None}, 11: {"qrs_ms": 70, "qt_ms": 420}}
+    seen = observe(Vitals(t, 60, None, 1, 0, {}, waves) for t, waves in shown.items())
+    errors = wave_suite.score([Stretch(t, {"qrs_ms": 90, "qt_ms": 400}) for t in (5, 10, 20)], seen)
+    assert errors == {"qrs_ms": [None, 10, -20], "pr_ms": [], "qt_ms": [None, None, 20]}
+    qrs = wave_suite.report([("a", errors)]).data["gross"]["qrs_ms"]
+    assert (qrs["mean_absolute_ms"], qrs["bias_ms"]) == (15, -5)
 
 
 def test_folds_never_change():

@@ -10,7 +10,7 @@ from typing import Literal
 from monitor.errors import InputError
 
 _MAINS: dict[str, Literal["auto", 50, 60]] = {"50": 50, "60": 60, "auto": "auto"}
-_SCORERS = ("beats", "vf", "challenge-2015", "false-alarms", "af", "challenge-2017")
+_SCORERS = ("beats", "vf", "challenge-2015", "false-alarms", "af", "challenge-2017", "waves")
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -19,8 +19,8 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="score beats, alarms and rhythms against reference annotations",
         description="Run annotated WFDB records through the monitor and score what it reports.",
         epilog="Suites: vf, challenge-2015, false-alarms, af, challenge-2017, challenge-2017-validation, "
-        "all. Sets: ds1, ds2, svdb-validation, nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, "
-        "cinc2017-validation. Both are found in the folder that ECG_DATA names.",
+        "waves, all. Sets: ds1, ds2, svdb-validation, nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, "
+        "cinc2017-validation, ludb, qtdb. Both are found in the folder that ECG_DATA names.",
     )
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="a record, a folder, a set or a suite")

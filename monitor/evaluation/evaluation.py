@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -99,7 +99,12 @@ def _suite_table(
     scorer = SCORERS[name]
     record_names = [record.path.name for record in records]
     truths = [scorer.read_truth(record, settings.reference) for record in records]
-    trials = [settings.trial(record, condition, scorer.end_s) for record in records]
+    trials = [
+        settings.trial(
+            record, replace(condition, lead=condition.lead or scorer.default_lead(record)), scorer.end_s
+        )
+        for record in records
+    ]
 
     def score(seen: Mapping[Trial, Observation]) -> SuiteResult:
         scores = [scorer.score(truth, seen[trial]) for truth, trial in zip(truths, trials, strict=True)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from monitor.evaluation.spans import Span, merge
-from monitor.events import Alarm, Beat, Event, Rhythm, Summary, Vitals
+from monitor.events import Alarm, Beat, Event, Rhythm, Summary, Vitals, Waves
 
 
 class AlarmEpisode(NamedTuple):
@@ -20,6 +20,7 @@ class Observation:
     beat_labels: list[str] = field(default_factory=list)
     alarms: list[AlarmEpisode] = field(default_factory=list)
     af: list[Span] = field(default_factory=list)  # while the latest vitals said so
+    waves: list[tuple[float, Waves]] = field(default_factory=list)  # at each change
     rhythm: Rhythm | None = None  # of the summary
 
     def active(self, *names: str) -> list[Span]:
@@ -46,6 +47,8 @@ def observe(events: Iterable[Event]) -> Observation:
             af_since_t = event.t if event.rhythm == "af" else None
             if isinstance(event, Summary):
                 seen.seconds, seen.rhythm = event.t, event.rhythm
+            elif not seen.waves or seen.waves[-1][1] != event.waves:
+                seen.waves.append((event.t, event.waves))
     seen.af = merge(seen.af)
     seen.alarms = [AlarmEpisode(one, Span(one.t, cleared_t.get(one.id, seen.seconds))) for one in raised]
     return seen

@@ -27,6 +27,8 @@ NAMED_SETS: dict[str, tuple[str, Sequence[str] | str]] = {
     "cinc2015": ("cinc2015", "*"),
     "cinc2017-test": ("cinc2017", "A*[16]"),
     "cinc2017-validation": ("cinc2017", "A*3"),
+    "ludb": ("ludb", "*"),
+    "qtdb": ("qtdb", "*"),
 }
 _RHYTHM_LABELS = "REFERENCE-v3.csv"
 
@@ -63,8 +65,9 @@ def _named_set(name: str) -> list[Path]:
     database, records = NAMED_SETS[name]
     folder = datasets.data_dir() / database
     if isinstance(records, str):
-        # PhysioNet also offers Challenge 2017 split into folders A00 to A08.
-        headers = sorted(folder.glob(f"{records}.hea")) or sorted(folder.glob(f"A0?/{records}.hea"))
+        # PhysioNet keeps LUDB's records in data, and also offers Challenge 2017 split into A00 to A08.
+        layouts = (sorted(folder.glob(f"{inside}{records}.hea")) for inside in ("", "data/", "A0?/"))
+        headers = next(filter(None, layouts), [])
         missing = [] if headers else [folder / f"{records}.hea"]
     else:
         headers = [folder / f"{record}.hea" for record in records]

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from monitor.errors import InputError
-from monitor.evaluation import af, challenge2015, challenge2017, false_alarms, vf
+from monitor.evaluation import af, challenge2015, challenge2017, false_alarms, vf, wave_suite, waves
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.ec57 import CLASS_OF_SYMBOL
 from monitor.evaluation.observation import Observation
@@ -22,6 +23,7 @@ class Scorer(NamedTuple):
     report: Callable[[Sequence[tuple[str, Any]]], Section]
     needs_annotations: bool = True
     end_s: float = math.inf
+    default_lead: Callable[[Record], str | int] = lambda record: 0
 
 
 def _read_beats(record: Record, extension: str) -> Annotations:
@@ -41,6 +43,15 @@ def _read_rhythm(record: Record, extension: str) -> Rhythm:
     return challenge2017.RHYTHM_OF_LABEL[read_rhythm_label(record, list(challenge2017.RHYTHM_OF_LABEL))]
 
 
+def _has_ludb_marks(record: Record) -> bool:
+    """LUDB marks each of its leads in a file named after it. The QT Database has one file for both."""
+    return Path(f"{record.path}.ii").is_file()
+
+
+def _read_waves(record: Record, extension: str) -> list[waves.Stretch]:
+    return list(waves.marked_stretches(read_annotations(record, "ii" if _has_ludb_marks(record) else "q1c")))
+
+
 SCORERS = {
     "vf": Scorer(read_annotations, vf.score, vf.report),
     "challenge-2015": Scorer(
@@ -55,6 +66,13 @@ SCORERS = {
     "challenge-2017": Scorer(
         _read_rhythm, challenge2017.score, challenge2017.report, needs_annotations=False
     ),
+    "waves": Scorer(
+        _read_waves,
+        wave_suite.score,
+        wave_suite.report,
+        needs_annotations=False,
+        default_lead=lambda record: "ii" if _has_ludb_marks(record) else 0,
+    ),
 }
 
 # Each table of a suite: its scorer, and the sets that it pools.
@@ -65,6 +83,7 @@ SUITES: dict[str, list[tuple[str, list[str]]]] = {
     "af": [("af", ["ds2"])],
     "challenge-2017": [("challenge-2017", ["cinc2017-test"])],
     "challenge-2017-validation": [("challenge-2017", ["cinc2017-validation"])],
+    "waves": [("waves", ["ludb"]), ("waves", ["qtdb"])],
 }
 SUITES["all"] = [
     *((BEATS, [name]) for name in ("ds2", "svdb-validation", "nstdb")),
