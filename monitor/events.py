@@ -1,12 +1,15 @@
 """What the pipeline reports. Times are seconds of signal since the stream began; unknown is None."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal
 
 Label = Literal["N", "S", "V", "F", "Q"]
 Rhythm = Literal["normal", "af", "other", "noisy"]
 Priority = Literal["high", "medium", "low", "technical"]
 AlarmState = Literal["raised", "cleared", "acknowledged"]
+# Keys and meanings are in docs/findings.md.
+Waves = dict[str, int | str | None]
+Findings = dict[str, bool | None]
 
 LABELS: tuple[Label, ...] = ("N", "S", "V", "F", "Q")
 
@@ -18,7 +21,7 @@ class Event:
 
     def to_dict(self) -> dict[str, Any]:
         """The event's JSON form."""
-        return {"type": self.type} | {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        return {"type": self.type} | {each.name: _plain(getattr(self, each.name)) for each in fields(self)}
 
 
 def _plain(value: Any) -> Any:
@@ -47,7 +50,8 @@ class Vitals(Event):
     rhythm: Rhythm | None
     quality: float
     pvc_per_min: int
-    findings: tuple[str, ...]
+    findings: Findings
+    waves: Waves = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

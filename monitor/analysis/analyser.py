@@ -1,6 +1,6 @@
 """The stages, joined and stepped tick by tick. `Pipeline` is its public face."""
 
-from collections import Counter
+from collections import Counter, deque
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from monitor.analysis.frontend import FrontEnd, Mains
 from monitor.analysis.intervals import Intervals
 from monitor.analysis.labels import BeatLabeller
 from monitor.analysis.networks import Networks
-from monitor.analysis.qrs import QrsDetector
+from monitor.analysis.qrs import Complex, QrsDetector
 from monitor.analysis.quality import STEP
 from monitor.analysis.timing import LOOK_AHEAD, RATE_HZ, TICK
 from monitor.analysis.tracks import Tracks
 from monitor.analysis.waveform import WaveformJudge
+from monitor.analysis.waves import WaveWatch
 from monitor.events import LABELS, Beat, Event, Summary, Vitals
 
 
@@ -33,6 +34,8 @@ class Analyser:
         self.detector = QrsDetector(self.tracks, self.families, self.intervals, networks.qrs)
         self.labeller = BeatLabeller(self.tracks, self.families, self.intervals, networks.beat)
         self.assessment = Assessment(self.tracks, WaveformJudge(self.tracks, networks.waveform))
+        self.waves = WaveWatch(self.tracks)
+        self._unreported: deque[Complex] = deque()  # two at most: each becomes one beat, in order
         self.alarms = AlarmBoard(limits, stream_id)
         self.now = 0
         self._label_counts: dict[str, int] = dict.fromkeys(LABELS, 0)
@@ -71,18 +74,21 @@ class Analyser:
         while candidate := self.finder.due(now):
             if found := self.detector.judge(candidate, assessment.ventricular):
                 assessment.add_complex(found)
+                self._unreported.append(found)
                 self._report(self.labeller.add(found), events)
         if self.labeller.is_due(now):
             self._report(self.labeller.release(), events)
 
     def _report(self, beats: list[Beat], events: list[Event]) -> None:
+        complexes = [self._unreported.popleft() for _ in beats]
         # Fibrillation has no beats, whatever its waves look like one by one.
         if "ventricular_fibrillation" in self.alarms.active and self.assessment.facts.fibrillation_s:
             return
-        for beat in beats:
+        for beat, found in zip(beats, complexes, strict=True):
             events.append(beat)
             self._label_counts[beat.label] += 1
             self.assessment.add_beat(beat)
+            self.waves.add_beat(beat, found.at, found.family is self.families.normal)
             # At once: two beats can come between assessments, and the second may end a run.
             self.assessment.facts.t = self.now / RATE_HZ
             events += self.alarms.after_beat(self.assessment.facts)
@@ -93,11 +99,13 @@ class Analyser:
         assessment.update(self.now)
         if assessment.lost:
             self.families.loosen()
+        if assessment.lost or facts.unreadable or facts.fibrillation_s:
+            self.waves.forget()
         events += self.alarms.update(facts)
         if self.now % RATE_HZ == 0:
             heart_rate = None if facts.heart_rate is None else round(facts.heart_rate)
             if heart_rate is not None:
                 self._rate_counts[heart_rate] += 1
-            events.append(
-                Vitals(facts.t, heart_rate, None, round(assessment.quality, 2), facts.pvc_per_min, ())
-            )
+            waves, findings = self.waves.read(self.now, heart_rate, None)
+            quality = round(assessment.quality, 2)
+            events.append(Vitals(facts.t, heart_rate, None, quality, facts.pvc_per_min, findings, waves))
