@@ -15,15 +15,15 @@ from monitor.sources import InputOptions, Recording, open_recording
 class Batch:
     def __init__(self, folder: Path, options: InputOptions) -> None:
         self._folder, self._options = folder, options
-        self._saved: dict[str, Recording] = {}
+        self._saved_from: dict[str, str] = {}
 
     def analyze(self, name: str) -> str | None:
         """Analyse one input and describe the result in a line; None for `100.dat` after `100.hea`."""
         recording = open_recording(name, self._options)
-        if earlier := self._saved.get(recording.name):
-            if earlier.location == recording.location:
+        if earlier := self._saved_from.get(recording.name):
+            if earlier == recording.location:
                 return None
-            raise InputError(f"{name}: would overwrite the results of {earlier.location}; use another --out")
+            raise InputError(f"{name}: would overwrite the results of {earlier}; use another --out")
         try:
             pipeline = Pipeline(recording.rate_hz, mains=self._options.mains)
         except InputError as error:
@@ -36,7 +36,7 @@ class Batch:
             )
         except OSError as error:
             raise InputError(f"cannot write to {self._folder}: {error.strerror}") from None
-        self._saved[recording.name] = recording
+        self._saved_from[recording.name] = recording.location
         return f"{recording.name}: {tally}"
 
 

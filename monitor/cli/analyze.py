@@ -11,7 +11,12 @@ from monitor.outputs.console import printable
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
     summary = "find the beats and alarms in recordings"
     parser = subparsers.add_parser("analyze", help=summary, description=summary)
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a WFDB record")
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="a WFDB record, physionet:DB/RECORD, or an EDF, BDF or text file",
+    )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="for NAME.jsonl and NAME.mon")
     add_input_arguments(parser)
     parser.set_defaults(run=run)

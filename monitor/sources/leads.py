@@ -9,7 +9,16 @@ _LEAD_II = re.compile(r"((ecg|ekg|lead)[ _-]*)*(ml)?ii", re.IGNORECASE)
 _ECG = re.compile(
     r".*(ecg|ekg).*|(lead[ _-]*)?((ml)?i{1,3}|av[rlf]|(v|mcl|cm|cc|cs|ml|mv|d)\d?)", re.IGNORECASE
 )
-_NOT_ECG = re.compile(r"eeg|emg|eog|resp|pleth|ppg|abp|spo2", re.IGNORECASE)
+_NOT_ECG = re.compile(r"eeg|emg|eog|resp|pleth|ppg|abp|spo2|bpm|^(rr|hr)(?![a-z])", re.IGNORECASE)
+
+
+def is_ecg(name: str) -> bool:
+    return any(pattern.fullmatch(name.strip()) for pattern in (_LEAD_II, _ECG))
+
+
+def is_other_signal(name: str) -> bool:
+    """Whether the name says that this is no ECG."""
+    return bool(_NOT_ECG.search(name))
 
 
 def choose_lead(names: Sequence[str], is_voltage: Sequence[bool], wanted: str | int | None) -> int:
@@ -26,6 +35,6 @@ def choose_lead(names: Sequence[str], is_voltage: Sequence[bool], wanted: str | 
             if pattern.fullmatch(name.strip()):
                 return index
     for index, name in enumerate(names):
-        if is_voltage[index] and not _NOT_ECG.search(name):
+        if is_voltage[index] and not is_other_signal(name):
             return index
-    raise InputError(f"no signal looks like an ECG; choose one with --lead from {listing}")
+    raise InputError(f"no signal is clearly the ECG; choose one with --lead from {listing}")

@@ -1,0 +1,89 @@
+"""What every file reader gives, and the limits and rules that they share."""
+
+import logging
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import InputError
+from monitor.sources.options import InputOptions, mv_per_unit
+
+log = logging.getLogger(__name__)
+
+Floats = NDArray[np.float64]
+
+MAX_SIGNALS = 512
+# Small enough that half an hour of signal already needs as much memory as any longer one.
+PIECE_BYTES = 1 << 18
+PIECE_SAMPLES = 1 << 16
+# One frame, or EDF data record, is the least that can be read at a time.
+MAX_FRAME_BYTES = 1 << 24
+# A longer gap is a clock that was set, or damage. Analysing years of nothing would never end.
+MAX_GAP_S = 7 * 86_400
+# Stands for a gap of unknown length, so that no RR interval spans it.
+SEAM_S = 1.0
+
+_UNIT_WORDS = {"volt": 1e3, "millivolt": 1.0, "microvolt": 1e-3, "nanovolt": 1e-6, "nv": 1e-6}
+
+
+class Lead(NamedTuple):
+    rate_hz: float
+    # Millivolts from the start of the file, anew at each call. NaN is a missing sample.
+    pieces: Callable[[], Iterator[Floats]]
+
+
+class Notes:
+    """Warnings about one file. Each kind is given once, however often its cause recurs."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self._given: set[str] = set()
+
+    def warn(self, template: str, *values: object) -> None:
+        if template not in self._given:
+            self._given.add(template)
+            # Text from a file must not reach a terminal as control codes.
+            text = f"{self._label}: {template % values}"
+            log.warning("%s", "".join(char if char.isprintable() else "?" for char in text))
+
+
+def voltage_mv(unit: str) -> float | None:
+    """Millivolts in a unit, as files spell it; None if it is no voltage."""
+    return mv_per_unit(unit) or _UNIT_WORDS.get(unit.strip().casefold().removesuffix("s"))
+
+
+def stated_scale_mv(name: str, unit: str, options: InputOptions, notes: Notes) -> float:
+    """Millivolts for one of the units that a header states, unless the user knows better."""
+    stated_mv = voltage_mv(unit)
+    scale_mv = voltage_mv(options.units) if options.units else stated_mv
+    if scale_mv is None:
+        has = f"is in {unit!r}, which is no voltage" if unit else "has no unit"
+        raise InputError(f"lead {name} {has}; give --units or --mv-per-count")
+    if stated_mv and scale_mv != stated_mv:
+        notes.warn("read in %s, though the file says %s", options.units, unit)
+    return scale_mv
+
+
+def chosen_rate_hz(stated_hz: float, options: InputOptions, notes: Notes) -> float:
+    if options.rate_hz and abs(options.rate_hz - stated_hz) > 1e-3 * stated_hz:
+        notes.warn("read at %g Hz, though the file says %g", options.rate_hz, stated_hz)
+    return float(options.rate_hz or stated_hz)
+
+
+def check_signal_count(count: int) -> None:
+    if count > MAX_SIGNALS:
+        raise InputError(f"{count} signals or columns; the limit is {MAX_SIGNALS}")
+    if count < 1:
+        raise InputError("the record holds no signals")
+
+
+def gap(seconds: float, rate_hz: float, notes: Notes) -> Iterator[Floats]:
+    """The missing samples for a jump in a file's clock."""
+    if not 0 <= seconds <= MAX_GAP_S:
+        notes.warn("its clock jumps by %+g s, which is read as a gap of %g s", seconds, SEAM_S)
+        seconds = SEAM_S
+    count = round(seconds * rate_hz)
+    for start in range(0, count, PIECE_SAMPLES):
+        yield np.full(min(PIECE_SAMPLES, count - start), np.nan)
