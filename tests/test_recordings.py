@@ -164,6 +164,7 @@ def test_a_pipe_is_refused_without_waiting(tmp_path):
     [
         (["III", "ECG II"], None, 1),
         (["PLETH", "V", "I"], None, 1),
+        (["ECG HR", "ecg_quality", "ECG lead off", "ecg_raw"], None, 3),
         (["RESP", "chest"], None, 1),
         (["II", "V5"], "v5", 1),
         (["II", "V5"], 1, 1),
@@ -171,7 +172,7 @@ def test_a_pipe_is_refused_without_waiting(tmp_path):
     ],
 )
 def test_lead_choice(names, wanted, index):
-    assert choose_lead(names, [True, True, True], wanted) == index
+    assert choose_lead(names, [True] * len(names), wanted) == index
 
 
 def test_a_record_without_an_ecg_is_refused():

@@ -60,10 +60,15 @@ def test_spellings_of_numbers(saved, cells, values):
     assert_allclose(read(saved(text)), values)
 
 
-@pytest.mark.parametrize("date", ["5 Mar 2024 ", "March 5, 2024 ", "05.03.24 ", "2024/03/05 ", ""])
+@pytest.mark.parametrize("date", ["5 Mar 2024 ", "March 5, 2024 ", "05.03.24 ", "2024/03/05 ", "0 days ", ""])
 def test_spellings_of_dates(saved, date):
     rows = "".join(f"{date}9:00:00,{4 * i:03};{i % 2}\n" for i in range(9))
     assert load(saved(f"when;mV\n{rows}"))[0] == 250
+
+
+def test_the_choice_among_ecg_columns_is_told(saved, caplog):
+    assert_allclose(read(saved("ms,ECG HR,ecg1_mV,ecg2_mV\n0,72,1,5\n4,72,2,6\n8,72,1,5\n")), [1, 2, 1])
+    assert "ecg1_mV is taken; --lead" in caplog.text
 
 
 def test_a_damaged_first_row_is_not_taken_for_the_names(saved):

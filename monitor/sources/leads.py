@@ -9,11 +9,19 @@ _LEAD_II = re.compile(r"((ecg|ekg|lead)[ _-]*)*(ml)?ii", re.IGNORECASE)
 _ECG = re.compile(
     r".*(ecg|ekg).*|(lead[ _-]*)?((ml)?i{1,3}|av[rlf]|(v|mcl|cm|cc|cs|ml|mv|d)\d?)", re.IGNORECASE
 )
-_NOT_ECG = re.compile(r"eeg|emg|eog|resp|pleth|ppg|abp|spo2|bpm|^(rr|hr)(?![a-z])", re.IGNORECASE)
+# Other signals, and figures that are derived from an ECG and so may carry its name.
+_NOT_ECG = re.compile(
+    r"eeg|emg|eog|resp|pleth|ppg|abp|spo2|bpm|quality|status|peak|label|(?<![a-z])(rr|hr|rate|off)(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def is_lead_ii(name: str) -> bool:
+    return bool(_LEAD_II.fullmatch(name.strip()))
 
 
 def is_ecg(name: str) -> bool:
-    return any(pattern.fullmatch(name.strip()) for pattern in (_LEAD_II, _ECG))
+    return is_lead_ii(name) or (bool(_ECG.fullmatch(name.strip())) and not is_other_signal(name))
 
 
 def is_other_signal(name: str) -> bool:
@@ -30,9 +38,9 @@ def choose_lead(names: Sequence[str], is_voltage: Sequence[bool], wanted: str | 
             if text in labels:
                 return labels.index(text)
         raise InputError(f"no lead {str(wanted)!r}; the signals are {listing}")
-    for pattern in (_LEAD_II, _ECG):
+    for is_wanted in (is_lead_ii, is_ecg):
         for index, name in enumerate(names):
-            if pattern.fullmatch(name.strip()):
+            if is_wanted(name):
                 return index
     for index, name in enumerate(names):
         if is_voltage[index] and not is_other_signal(name):

@@ -12,7 +12,7 @@ from monitor.sources.files.lead import Floats, Lead, Notes, chosen_rate_hz, stat
 from monitor.sources.files.stamps import measure_rate_hz, with_gaps
 from monitor.sources.files.table import Row, find_table
 from monitor.sources.files.time_column import find_time_column
-from monitor.sources.leads import choose_lead, is_ecg, is_other_signal
+from monitor.sources.leads import choose_lead, is_ecg, is_lead_ii, is_other_signal
 from monitor.sources.options import InputOptions
 
 # An AD8232 read with 10 bits at 3.3 V, the usual source of bare counts.
@@ -35,9 +35,11 @@ class _TextFile:
         heading = read_heading(self._table)
         first_rows = self._first_rows()
         self._time = find_time_column(heading.columns, self._table.kinds, lambda i: _cells(first_rows, i))
-        self._column = _choose_column(heading, self._table.kinds, options)
-        if options.lead is None and not is_ecg(self._column.name):
+        if options.lead is None and not any(
+            one.role is Role.SIGNAL and is_ecg(one.name) for one in heading.columns
+        ):
             _refuse_text(heading, first_rows, lambda column: is_ecg(column.name), "--lead")
+        self._column = _choose_column(heading, self._table.kinds, options, notes)
         cells = _cells(first_rows, self._column.index)
         self._read_values = number_reader(cells)
 
@@ -135,7 +137,7 @@ def _refuse_text(
                 )
 
 
-def _choose_column(heading: Heading, kinds: Sequence[Kind], options: InputOptions) -> Column:
+def _choose_column(heading: Heading, kinds: Sequence[Kind], options: InputOptions, notes: Notes) -> Column:
     signals = [column for column in heading.columns if column.role is Role.SIGNAL]
     if not signals:
         raise InputError("no column holds a signal")
@@ -145,7 +147,10 @@ def _choose_column(heading: Heading, kinds: Sequence[Kind], options: InputOption
         return signals[0]
     # A name settles it, or being the only voltage; of several voltages, the first is no safe choice.
     is_voltage = [bool(voltage_mv(one.unit)) and kinds[one.index] is Kind.NUMBER for one in signals]
-    return signals[choose_lead(names, [one and sum(is_voltage) == 1 for one in is_voltage], wanted)]
+    index = choose_lead(names, [one and sum(is_voltage) == 1 for one in is_voltage], wanted)
+    if wanted is None and not is_lead_ii(names[index]) and sum(map(is_ecg, names)) > 1:
+        notes.warn("several columns may be the ECG: %s is taken; --lead chooses another", names[index])
+    return signals[index]
 
 
 def _rate_hz(stated_hz: set[float], stamped_hz: float | None, options: InputOptions, notes: Notes) -> float:
