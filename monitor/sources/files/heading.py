@@ -103,8 +103,8 @@ def _name_columns(columns: list[Column], table: Table) -> None:
         if len(cells) <= len(columns) and _are_units(units):
             for column, unit in zip(columns, units, strict=False):
                 column.unit = unit
-        elif cells[0] and {Kind.NUMBER, Kind.CLOCK} & set(map(kind_of, cells[:2])):
-            continue  # a setting and its value, or a damaged first row
+        elif _holds_a_value(cells):
+            continue
         elif is_full_width or len(cells) >= len(columns):
             if len(cells) > len(columns) and table.delimiter == " ":
                 continue  # a title, or names with spaces in them
@@ -117,6 +117,13 @@ def _name_columns(columns: list[Column], table: Table) -> None:
                 f"{len(cells)} names head {len(columns)} columns; "
                 "if commas are also decimal marks, save the file with semicolons"
             )
+
+
+def _holds_a_value(cells: list[str]) -> bool:
+    """As a setting or a damaged first row does, unlike a row of names."""
+    if re.search(r"[:=,;\t][\s\"]*\d", cells[0]):
+        return True
+    return bool(cells[0]) and any(kind_of(cell) in (Kind.NUMBER, Kind.CLOCK) for cell in cells[:2])
 
 
 def _are_units(cells: list[str]) -> bool:
