@@ -197,7 +197,7 @@ def test_the_wrong_protocol_is_an_alarm_with_a_hint(broker, board, daemon):
     board("--scenario", "sinus", protocol="ascii")
     process = daemon(protocol="framed")
     process.wait_for_output("ALARM no_data")
-    process.wait_for_output("check --protocol and --baud")
+    process.wait_for_output("speaks ascii, not framed: check --protocol")
 
 
 def test_a_second_daemon_is_refused(tmp_path, port, broker, board, daemon):

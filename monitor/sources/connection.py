@@ -74,7 +74,12 @@ class Connection:
             search = Search(self.port, self._options)
             if found := (yield from search.sweep()):
                 return found
-            if search.has_heard_bytes:
+            if search.other_protocol:
+                self._say(
+                    "search",
+                    f"speaks {search.other_protocol}, not {self._options.protocol}: check --protocol",
+                )
+            elif search.has_heard_bytes:
                 self._say("search", "sends bytes but no samples: check --protocol and --baud")
             else:
                 self._say("search", "is silent: check the cable and the board's firmware")

@@ -53,6 +53,8 @@ def _wait_for(steps: Steps[Result], port: Port) -> Result:
 
 
 def _why_not(search: Search, options: InputOptions, may_send: bool) -> str:
+    if search.other_protocol:
+        return f"speaks {search.other_protocol}, not {options.protocol}"
     if search.has_heard_bytes:
         protocol = f"not the {options.protocol}" if options.protocol else "no known"
         baud = f"{options.baud} baud" if options.baud else "any usual baud rate"

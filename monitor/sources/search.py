@@ -48,6 +48,8 @@ class Search:
         self._heard = b""
         self._is_quiet = True
         self.has_heard_bytes = False
+        # What the board speaks, if that is not the protocol that was asked for.
+        self.other_protocol: str | None = None
 
     def sweep(self) -> Steps[Found | None]:
         """Try each baud rate once, beginning with the port's present one."""
@@ -57,7 +59,10 @@ class Search:
             if not self._port.set_baud(baud):
                 continue
             self._heard = b""
-            found = yield from self._listen(self._protocols, patience_s)
+            found = yield from self._listen(list(DECODERS.values()), patience_s)
+            if found and found.protocol not in self._protocols:
+                self.other_protocol = found.protocol.name
+                return None
             if found := (yield from self._greet(found)) if self._may_send else found:
                 return found
             patience_s = LISTEN_S / 2

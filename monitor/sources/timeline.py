@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, missing
+from monitor.sources.protocols.unchecked import HELD_BACK_SAMPLES
 from monitor.sources.rate import sample_count
 
 # USB and Bluetooth deliver in bursts; a shorter silence than this may still be made up for.
@@ -16,6 +17,13 @@ CATCH_UP_S = 0.3
 
 def is_missing(block: Block) -> bool:
     return bool(np.isnan(block.samples_mv[0]))
+
+
+def _without_stale_start(blocks: list[Block]) -> list[Block]:
+    """What a decoder was holding back when a gap began must not pass for the signal after it."""
+    first, *rest = blocks
+    stale, fresh = np.split(first.samples_mv, [HELD_BACK_SAMPLES])
+    return [missing(len(stale)), *([first._replace(samples_mv=fresh)] if fresh.size else []), *rest]
 
 
 class Timeline:
@@ -46,7 +54,8 @@ class Timeline:
         blocks, self._held, self._held_since_s = self._held, [], None
         # The loss is where the decoder saw damage, or else before all of these samples.
         lost_at = next((i for i, block in enumerate(blocks) if is_missing(block)), 0)
-        lost_at = 0 if self.silent else lost_at
+        if self.has_begun and blocks and (self.silent or (unreported and not lost_at)):
+            blocks, lost_at = _without_stale_start(blocks), 0
         for i, block in enumerate(blocks):
             self._lost += unreported * (i == lost_at) + len(block.samples_mv) * is_missing(block)
             yield from self._fill_to(self._lost)

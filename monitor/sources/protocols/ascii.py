@@ -18,6 +18,7 @@ USUAL_LINE_BYTES = 5  # Three digits, CR and LF.
 STAMP_MODULUS = 2**32
 # Lines of several numbers wait until they show whether the first is a clock, and how fast it runs.
 FEWEST_OPENING_LINES, MOST_OPENING_LINES, OPENING_MS = 32, 2048, 500
+LINES_TO_SEE_A_RISE = 128
 # At any rate that can be analysed, a smaller step is in milliseconds and a larger one in microseconds.
 MICROSECOND_STEP = 200
 LINES_TO_ADAPT = 8
@@ -25,7 +26,8 @@ MOST_LEVELS = 2**16
 SMALLEST_COUNT = 20
 LINES_TO_COMPLAIN = 100
 
-_FIELD = rb"(?:[-+]?\d{1,10}(?:\.\d*)?|!)"
+_NO_NUMBERS: tuple[list[bytes], ...] = ([], [b"!"])
+_FIELD = rb"(?:[-+]?\d+(?:\.\d*)?|!)"
 _SEPARATOR = re.compile(rb"[,;\s]+")
 _LINE = re.compile(_FIELD + rb"(?:[,;\s]+" + _FIELD + rb")*")
 
@@ -42,8 +44,9 @@ class AsciiDecoder(UncheckedDecoder):
         self._partial = b"?"
         self._opening: list[list[bytes]] = []
         self.columns = 0
-        self._other_widths = 0
+        self._other_widths = self._first_value_at = 0
         self._stamp_step: float | None = None
+        self._given_scale_mv = options.scale_mv
         self._levels = 2**10
         self._nominal_mv_per_count = NOMINAL_RANGE_MV / self._levels
         self._looks_like_counts = False
@@ -57,16 +60,18 @@ class AsciiDecoder(UncheckedDecoder):
     def _parse(self, data: bytes) -> None:
         *lines, rest = (self._partial + data).replace(b"\r", b"\n").split(b"\n")
         self._partial = rest[: MAX_LINE_BYTES + 1]
-        for line in lines:
-            self._read_line(line[: MAX_LINE_BYTES + 1])
+        self._read_lines(lines)
+
+    def _read_lines(self, lines: list[bytes]) -> None:
+        for line in filter(None, lines):
+            self._read_line(line)
 
     def _read_line(self, line: bytes) -> None:
         text = line.strip(b" \t,;") if len(line) <= MAX_LINE_BYTES else b"?"
         if not text:
             return
-        if text.isdigit() and len(text) <= 10:
-            fields = [text]
-        else:
+        fields = text.split(b",")
+        if not all(map(bytes.isdigit, fields)):  # Most lines need no pattern.
             fields = _SEPARATOR.split(text) if _LINE.fullmatch(text) else []
         if fields:
             self._count_good_packet()
@@ -75,12 +80,12 @@ class AsciiDecoder(UncheckedDecoder):
         self._read_fields(fields)
 
     def _read_fields(self, fields: list[bytes]) -> None:
-        if self.columns and fields not in ([], [b"!"]):
+        if self.columns and fields not in _NO_NUMBERS:
             self._other_widths = 0 if len(fields) == self.columns else self._other_widths + 1
             if self._other_widths > LINES_TO_ADAPT:  # The layout was learned from a banner, or from garbage.
                 self.columns = self._other_widths = 0
                 self._stamp_step = self._last_number = self._doubted = None
-        if not self.columns and (self._opening or fields not in ([], [b"!"])):
+        if not self.columns and (self._opening or fields not in _NO_NUMBERS):
             self._opening.append(fields)
             if self._opening_is_enough():
                 self._choose_layout()
@@ -89,7 +94,8 @@ class AsciiDecoder(UncheckedDecoder):
             self._add(Sample(LEADS_OFF))
         elif self._stamp_step is None:
             # A damaged line stood for a sample; leaving it out would shorten an RR interval.
-            self._add(self._sample(fields) if fields and len(fields) == self.columns else MISSING)
+            is_whole = fields and len(fields) == self.columns
+            self._add(self._sample(fields[self._first_value_at :]) if is_whole else MISSING)
         elif len(fields) == self.columns and fields[0].isdigit():
             self._add_numbered(int(fields[0]) % STAMP_MODULUS, self._sample(fields[1:]), STAMP_MODULUS)
 
@@ -100,8 +106,16 @@ class AsciiDecoder(UncheckedDecoder):
         if len(lines) % FEWEST_OPENING_LINES:
             return False
         steps = self._stamp_steps()
-        span_ms = sum(steps) / (1000 if steps and median(steps) >= MICROSECOND_STEP else 1)
-        return not steps or span_ms >= OPENING_MS or len(lines) >= MOST_OPENING_LINES
+        if not steps:
+            return len(lines) >= LINES_TO_SEE_A_RISE or not self._first_column_rises()
+        span_ms = sum(steps) / (1000 if median(steps) >= MICROSECOND_STEP else 1)
+        return span_ms >= OPENING_MS or len(lines) >= MOST_OPENING_LINES
+
+    def _first_column_rises(self) -> bool:
+        """Then it is a time, even if too coarse to use. Taken for the signal, it would look like asystole."""
+        firsts = [float(fields[0]) for fields in self._opening if len(fields) > 1 and fields[0] != b"!"]
+        steps = np.diff(firsts)
+        return bool(steps.size and np.mean(steps < 0) < 0.02 and np.mean(steps > 0) > 0.05)
 
     def _stamp_steps(self) -> list[int]:
         """The even steps of the first column, or none if it is no clock."""
@@ -114,8 +128,9 @@ class AsciiDecoder(UncheckedDecoder):
         return even if len(even) >= 0.8 * len(self._opening) else []
 
     def _choose_layout(self) -> None:
-        widths = [len(fields) for fields in self._opening if fields not in ([], [b"!"])]
+        widths = [len(fields) for fields in self._opening if fields not in _NO_NUMBERS]
         self.columns = max(set(widths), key=widths.count)
+        self._first_value_at = int(self.columns > 1 and self._first_column_rises())
         if steps := self._stamp_steps():
             self._stamp_step, self.board = fmean(steps), "with time stamps"
             self.counter_period = STAMP_MODULUS
@@ -138,7 +153,7 @@ class AsciiDecoder(UncheckedDecoder):
         if values[self._lead] == b"!":
             return Sample(LEADS_OFF)
         value = float(values[self._lead])
-        scale_mv = self._options.scale_mv
+        scale_mv = self._given_scale_mv
         if scale_mv and self._options.units:
             return Sample(value * scale_mv)
         if not scale_mv and not self._fits_converter(value):
@@ -174,11 +189,12 @@ class ClocklessDecoder(AsciiDecoder):
         self._bytes_read = 0
         self._line_starts: deque[int] = deque()  # One for each sample that `_take` has yet to give.
 
-    def _read_line(self, line: bytes) -> None:
-        if len(line) > MAX_LINE_BYTES or line.strip(b" \t,;"):
-            self._line_starts.append(self._bytes_read)
-        self._bytes_read += len(line) + 1
-        super()._read_line(line)
+    def _read_lines(self, lines: list[bytes]) -> None:
+        for line in lines:
+            if len(line) > MAX_LINE_BYTES or line.strip(b" \t,;"):
+                self._line_starts.append(self._bytes_read)
+            self._bytes_read += min(len(line), MAX_LINE_BYTES + 1) + 1
+        super()._read_lines(lines)
 
     def _read_fields(self, fields: list[bytes]) -> None:
         self._add(self._sample(fields) if len(fields) == 1 else MISSING)

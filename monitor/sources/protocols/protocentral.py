@@ -42,6 +42,7 @@ class ProtocentralDecoder(PacketDecoder):
         super().__init__(options)
         self._model: Model | None = None
         self._skipped_bytes = 0
+        self._with_both_end_bytes: set[tuple[int, int]] = set()
 
     def _skip(self, junk: bytes) -> None:
         super()._skip(junk)
@@ -50,15 +51,16 @@ class ProtocentralDecoder(PacketDecoder):
     def _measure(self, data: bytes, start: int) -> int:
         if len(data) - start < HEADER_BYTES:
             return NEED_MORE
-        length = int.from_bytes(data[start + 2 : start + 4], "little")
-        if length > MAX_PAYLOAD_BYTES or not self._may_follow(data[start + 4], length):
+        length, kind = struct.unpack_from("<HB", data, start + 2)
+        if length > MAX_PAYLOAD_BYTES or not self._may_follow(kind, length):
             return NO_PACKET
         end = start + HEADER_BYTES + length
         trailer = data[end : end + 2]
         if trailer in (b"", b"\0"):
             return NEED_MORE
         if trailer[0] == END:
-            return HEADER_BYTES + length + 1
+            # From a board that sends both end bytes, this is a packet that has lost a byte.
+            return NO_PACKET if (kind, length) in self._with_both_end_bytes else HEADER_BYTES + length + 1
         return HEADER_BYTES + length + 2 if trailer == bytes([0, END]) else NO_PACKET
 
     def _may_follow(self, kind: int, length: int) -> bool:
@@ -74,13 +76,17 @@ class ProtocentralDecoder(PacketDecoder):
             if kind != 4 and self.recognised and self._model is None:
                 self._warn_once("this ProtoCentral board sends packets of a length that is not known")
             return
+        if len(packet) == HEADER_BYTES + length + 2:
+            self._with_both_end_bytes.add((kind, length))
         counts = struct.unpack_from(model.ecg_layout, packet, HEADER_BYTES)
         if self._model is None:
             self._model, self.board, self._nominal_mv_per_count = model, model.name, model.mv_per_count
             self._learn_rate(model.rate_hz)
         elif self._skipped_bytes:
             # There is no counter, so the wreckage is the only measure of what was lost.
-            self._add_gap(max(1, round(self._skipped_bytes / len(packet))) * len(counts))
+            # Between batches, a small piece of it is another sensor's packet.
+            lost = max(round(self._skipped_bytes / len(packet)), 1 if len(counts) == 1 else 0)
+            self._add_gap(lost * len(counts))
         self._skipped_bytes = 0
         scale_mv = self._options.scale_mv or model.mv_per_count
         for count in counts:

@@ -16,7 +16,8 @@ SPIKE_MV = 0.15
 SPIKE_TIMES_NEIGHBOURS = 4
 # At a lower rate a whole QRS can be one sample.
 SPIKE_LOWEST_RATE_HZ = 120
-_REACH = 2
+# A spike is told by this many samples on each side.
+HELD_BACK_SAMPLES = 2
 
 
 class Sample(NamedTuple):
@@ -34,9 +35,8 @@ class UncheckedDecoder(Decoder):
     def __init__(self, options: InputOptions) -> None:
         super().__init__(options)
         self._ready: list[float] = []
-        self._recent = [
-            math.nan
-        ] * _REACH  # Samples already given out, then those that await their neighbours.
+        # Samples already given out, then those that await their neighbours.
+        self._recent = [math.nan] * HELD_BACK_SAMPLES
         self._parked_mv, self._parked_count = 0.0, 0
         self._last_number: int | None = None
         self._doubted: tuple[int, Sample] | None = None
@@ -50,7 +50,7 @@ class UncheckedDecoder(Decoder):
 
     def finish(self) -> list[Block]:
         self._release_parked()
-        self._ready += [math.nan] * _REACH
+        self._ready += [math.nan] * HELD_BACK_SAMPLES
         return to_blocks(self._take())
 
     def _add(self, sample: Sample) -> None:
@@ -89,13 +89,12 @@ class UncheckedDecoder(Decoder):
             elif number == doubted[0]:
                 self._add_gap(1)
                 self._last_number = number
-        step = 1 if self._last_number is None else (number - self._last_number) % modulus
-        if self._last_number is not None and self._lost_in(step) > 0:
+        lost = 0 if self._last_number is None else self._lost_in((number - self._last_number) % modulus)
+        if lost > 0:
             self._doubted = number, sample
             return
         # Boards that send filler while they start leave their counter stuck.
-        stuck = self._last_number is not None and self._lost_in(step) < 0
-        self._add(MISSING if stuck else sample)
+        self._add(MISSING if lost < 0 else sample)
         self._last_number = number
 
     def _lost_in(self, step: int) -> int:
@@ -104,13 +103,13 @@ class UncheckedDecoder(Decoder):
 
     def _take(self) -> np.ndarray:
         samples = self._recent + self._ready
-        self._ready, self._recent = [], samples[-2 * _REACH :]
+        self._ready, self._recent = [], samples[-2 * HELD_BACK_SAMPLES :]
         return _without_spikes(np.array(samples), self.rate_hz >= SPIKE_LOWEST_RATE_HZ)
 
 
 def _without_spikes(samples: np.ndarray, wanted: bool) -> np.ndarray:
     """All but two samples at each end. One that leaps out of a calm stretch and back becomes missing."""
-    middle = samples[_REACH:-_REACH]
+    middle = samples[HELD_BACK_SAMPLES:-HELD_BACK_SAMPLES]
     if not wanted or not middle.size:
         return middle
     before, after = samples[1:-3], samples[3:-1]
