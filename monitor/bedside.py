@@ -12,6 +12,7 @@ import numpy as np
 from monitor import Pipeline
 from monitor.analysis.timing import RATE_HZ
 from monitor.config import Settings
+from monitor.daemon_alarms import DaemonAlarms
 from monitor.events import Alarm, Event
 from monitor.outputs import Message, Output
 from monitor.outputs.messages import Command, iso_time, stamped, trace
@@ -40,6 +41,7 @@ class Bedside:
         self._settings, self._speed, self._outputs = settings, speed, outputs
         self._pause_ends_s: float | None = None  # On the monotonic clock, which cannot jump.
         self._standing: Message | None = None
+        self._own_alarms = DaemonAlarms()
         self._begin_stream(rate_hz)
 
     def push(self, block: Block, rate_hz: float) -> None:
@@ -50,9 +52,18 @@ class Bedside:
             self._publish_events(self._pipeline.push(piece.samples_mv, leads_off=piece.leads_off))
             self._publish_progress()
 
+    def raise_alarm(self, name: str, message: str) -> None:
+        """Raise a technical alarm about the daemon itself, unless it stands. Call from the event loop."""
+        self._publish_own(self._own_alarms.raise_(self._pipeline.t, name, message))
+
+    def clear_alarm(self, name: str, message: str) -> None:
+        """End an alarm of `raise_alarm`, if it stands."""
+        self._publish_own(self._own_alarms.clear(self._pipeline.t, name, message))
+
     def obey(self, command: Command) -> None:
         if command.name == "acknowledge":
             acknowledged = self._pipeline.acknowledge(command.alarm_id)
+            acknowledged += self._own_alarms.acknowledge(self._pipeline.t, command.alarm_id)
             if not acknowledged:
                 log.info("nothing to acknowledge")
             self._publish_events(acknowledged)
@@ -75,7 +86,7 @@ class Bedside:
         """Publish `alarms` if it has changed."""
         left_s = 0.0 if self._pause_ends_s is None else self._pause_ends_s - time.monotonic()
         standing = {
-            "alarms": [alarm.to_dict() for alarm in self._pipeline.alarms],
+            "alarms": [alarm.to_dict() for alarm in self._own_alarms.beside(self._pipeline.alarms)],
             "audio_paused": left_s > 0,
         }
         if standing != self._standing:
@@ -101,6 +112,13 @@ class Bedside:
         self._publish_events(replace(alarm, t=self._pipeline.t, state="cleared") for alarm in active)
         self._publish_strips(due_by_t=math.inf)
         self._begin_stream(rate_hz)
+
+    def _publish_own(self, changes: list[Alarm]) -> None:
+        """These have no strip: they say nothing about the ECG."""
+        for alarm in changes:
+            self._publish(alarm.to_dict())
+        if changes:
+            self.publish_standing()
 
     def _publish_events(self, events: Iterable[Event]) -> None:
         for event in events:
