@@ -13,8 +13,9 @@ import numpy as np
 
 from monitor.analysis.timing import MAX_INPUT_HZ, MIN_INPUT_HZ
 from monitor.errors import InputError
-from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, Recording, cut
+from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, Recording, cut, to_blocks
 from monitor.sources.files.lead import Lead, Notes
+from monitor.sources.files.recorded import find_run_header
 from monitor.sources.options import DEFAULT_OPTIONS, InputOptions
 
 PHYSIONET_PREFIX = "physionet:"
@@ -63,7 +64,8 @@ def find_wfdb_header(name: str) -> Path | None:
     stem, extension = os.path.splitext(name)
     stems = [name, stem] if extension.lower() in (".hea", ".dat", ".mat") else [name]
     candidates = (f"{stem}.{ending}" for stem in stems for ending in ("hea", "HEA"))
-    return next((Path(path) for path in candidates if os.path.isfile(path)), None)
+    header = next((Path(path) for path in candidates if os.path.isfile(path)), None)
+    return header or (find_run_header(Path(name)) if os.path.isdir(name) else None)
 
 
 def _regular_file(name: str) -> Path:
@@ -127,4 +129,9 @@ class _FileRecording:
     def blocks(self) -> Iterator[Block]:
         with _naming(self._label):
             for samples_mv in self._lead.pieces():
-                yield from cut(Block(np.where(np.isinf(samples_mv), np.nan, samples_mv)), MAX_BLOCK_SAMPLES)
+                if self._lead.marks_leads_off:
+                    blocks = to_blocks(samples_mv)
+                else:
+                    blocks = [Block(np.where(np.isinf(samples_mv), np.nan, samples_mv))]
+                for block in blocks:
+                    yield from cut(block, MAX_BLOCK_SAMPLES)

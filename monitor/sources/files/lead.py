@@ -32,6 +32,8 @@ class Lead(NamedTuple):
     rate_hz: float
     # Millivolts from the start of the file, anew at each call. NaN is a missing sample.
     pieces: Callable[[], Iterator[Floats]]
+    # Whether infinity in a piece is `block.LEADS_OFF`. Otherwise it is one more missing sample.
+    marks_leads_off: bool = False
 
 
 class Notes:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from monitor.errors import InputError
 from monitor.sources.files.encoding import decode
 from monitor.sources.files.lead import check_signal_count
+from monitor.sources.files.recorded import is_recorded
 
 MAX_HEADER_BYTES = 1 << 20
 # What the format gives a field that is left out.
@@ -45,6 +46,7 @@ class Header(NamedTuple):
     frames: int | None
     signals: list[Signal]
     segments: list[Segment]  # a record has these or signals
+    is_recorded: bool  # by our recorder
 
 
 def parse_header(raw: bytes) -> Header:
@@ -63,7 +65,7 @@ def parse_header(raw: bytes) -> Header:
         frames = _count(rest[1]) if len(rest) > 1 else 0
         if rate_hz <= 0:
             raise ValueError
-        header = Header(rate_hz, frames or None, [], [])
+        header = Header(rate_hz, frames or None, [], [], is_recorded(text))
         expected = _count(name.partition("/")[2] or signal_count)
         if not 0 < expected < len(lines):
             raise InputError(f"damaged WFDB header: {expected} lines should follow {line[:80]!r}")

@@ -11,7 +11,9 @@ from typing import BinaryIO
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.sources.block import LEADS_OFF
 from monitor.sources.files.lead import Floats, Lead, Notes, chosen_rate_hz, gap, stated_scale_mv, voltage_mv
+from monitor.sources.files.recorded import LEADS_OFF_SIGNAL
 from monitor.sources.files.wfdb_header import MAX_HEADER_BYTES, Header, Signal, parse_header
 from monitor.sources.files.wfdb_signals import FLAC_FORMATS, read_counts
 from monitor.sources.leads import choose_lead
@@ -37,7 +39,7 @@ def open_local(header: Path, options: InputOptions, notes: Notes) -> Lead:
 
 def open_wfdb(open_file: Opener, header_name: str, options: InputOptions, notes: Notes) -> Lead:
     record = _Record(open_file, header_name, options, notes)
-    return Lead(chosen_rate_hz(record.rate_hz, options, notes), record.pieces)
+    return Lead(chosen_rate_hz(record.rate_hz, options, notes), record.pieces, record.is_recorded)
 
 
 class _Record:
@@ -53,11 +55,12 @@ class _Record:
         self._index = choose_lead([signal.name for signal in layout.signals], is_voltage, options.lead)
         self._lead = layout.signals[self._index]
         self._mv_per_count(self._lead)
+        self.is_recorded = layout.is_recorded
         self.rate_hz = self._header.frame_rate_hz * self._lead.samples_per_frame
 
     def pieces(self) -> Iterator[Floats]:
         if not self._header.segments:
-            yield from self._read_signal(self._header, self._index, self._header.frames)
+            yield from self._read_lead(self._header, self._index, self._header.frames)
             return
         lost = 0  # Becomes a gap only if more follows, so that a truncated record just ends.
         for name, frames in self._header.segments:
@@ -77,7 +80,7 @@ class _Record:
             elif header.signals[index].samples_per_frame != self._lead.samples_per_frame:
                 raise InputError(f"lead {self._lead.name} changes its rate in segment {name}")
             else:
-                yield from self._read_signal(header, index, frames)
+                yield from self._read_lead(header, index, frames)
         except FileNotFoundError:
             self._notes.warn("segment %s lacks a file, and is left out like any other that does", name)
 
@@ -85,6 +88,19 @@ class _Record:
         """Segments may differ in their signals and in their order, and two signals may share a name."""
         found = [index for index, signal in enumerate(segment.signals) if signal.name == self._lead.name]
         return self._index if self._index in found else next(iter(found), None)
+
+    def _read_lead(self, header: Header, index: int, frames: int | None) -> Iterator[Floats]:
+        """The signal, with LEADS_OFF wherever the recorder flagged a sample."""
+        names = [signal.name for signal in header.signals]
+        if not (self.is_recorded and LEADS_OFF_SIGNAL in names):
+            yield from self._read_signal(header, index, frames)
+            return
+        flag_pieces, flags = self._read_counts(header, names.index(LEADS_OFF_SIGNAL)), np.empty(0)
+        for piece in self._read_signal(header, index, frames):
+            while len(flags) < len(piece):  # A power cut may have left fewer flags than samples.
+                flags = np.concatenate([flags, next(flag_pieces, np.zeros(len(piece)))])
+            yield np.where(flags[: len(piece)] == 1, LEADS_OFF, piece)
+            flags = flags[len(piece) :]
 
     def _read_signal(self, header: Header, index: int, frames: int | None) -> Iterator[Floats]:
         signal = header.signals[index]
