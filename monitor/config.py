@@ -1,19 +1,20 @@
 """One bed's settings: a TOML file, with flags overriding it."""
 
-import codecs
 import difflib
 import math
 import re
+import shlex
+import shutil
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from monitor.alarms.limits import AlarmLimits
 from monitor.errors import InputError
-from monitor.outputs.broker import Broker
+from monitor.outputs.broker import ACCESS_SETTINGS, Broker, load_broker
+from monitor.saved_text import read_saved_text
 from monitor.sources import InputOptions
 
 MAX_FILE_BYTES = 1 << 20
@@ -26,7 +27,9 @@ SETTING_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "speed": _NUMBER,
     "bed": ((str, int), "a name"),
     "broker": _TEXT,
+    **dict.fromkeys(ACCESS_SETTINGS, _TEXT),
     "state_dir": _TEXT,
+    "alarm_command": _TEXT,
     "quiet": ((bool,), "true or false"),
     "lead": ((str, int), "a name or an index"),
     "rate": _NUMBER,
@@ -46,6 +49,7 @@ class Settings:
     bed: str = "bed1"
     broker: Broker | None = None
     state_dir: Path | None = None
+    alarm_command: tuple[str, ...] = ()
     quiet: bool = False
     input: InputOptions = field(default_factory=InputOptions)
     limits: AlarmLimits = field(default_factory=AlarmLimits)
@@ -73,8 +77,9 @@ def load_settings(path: Path | None, flags: Mapping[str, Any]) -> Settings:
         source=str(Path(values["source"]).expanduser()) if values["source"][:2] == "~/" else values["source"],
         speed=values.get("speed", Settings.speed),
         bed=str(values.get("bed", Settings.bed)),
-        broker=parse_broker(values["broker"]) if "broker" in values else None,
-        state_dir=Path(values["state_dir"]) if values.get("state_dir") else None,
+        broker=load_broker(values),
+        state_dir=_home_path(values["state_dir"]) if values.get("state_dir") else None,
+        alarm_command=_split_command(values.get("alarm_command", "")),
         quiet=values.get("quiet", False),
         input=input_options(values),
         limits=AlarmLimits(**values.get("alarms", {})),
@@ -94,36 +99,26 @@ def input_options(values: Mapping[str, Any]) -> InputOptions:
     )
 
 
-def parse_broker(url: str) -> Broker:
-    url = url.strip()
-    if "@" in url:  # Not repeated in the message, since it may hold a password.
-        raise InputError("broker must not hold a user name or password")
-    problem = InputError(f"broker must look like mqtt://HOST:PORT or mqtts://HOST:PORT, not {url!r}")
+def _home_path(text: str) -> Path:
+    return Path(text).expanduser() if text[:2] == "~/" else Path(text)
+
+
+def _split_command(text: str) -> tuple[str, ...]:
+    """Checked now: the first alarm is too late to learn that the buzzer is missing."""
     try:
-        parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-        host, port = parts.hostname or "", parts.port
-        host.encode("idna")
-    except ValueError:
-        raise problem from None
-    has_extras = parts.path.strip("/") or parts.query or parts.fragment
-    if (
-        parts.scheme not in ("mqtt", "mqtts")
-        or not re.fullmatch(r"[\w.:%-]+", host)
-        or port == 0
-        or has_extras
-    ):
-        raise problem
-    tls = parts.scheme == "mqtts"
-    return Broker(host, port or (8883 if tls else 1883), tls)
+        words = [str(_home_path(word)) if word[:2] == "~/" else word for word in shlex.split(text)]
+    except ValueError as error:
+        raise InputError(f"alarm_command: {str(error).lower()}") from None
+    if words and not shutil.which(words[0]):
+        raise InputError(f"alarm_command: {words[0]!r} is not a program that can be run")
+    if operators := [word for word in words if word in ("|", "||", "&", "&&", ">", ">>", "<")]:
+        raise InputError(f"alarm_command runs without a shell, so {operators[0]} will not work; use a script")
+    return tuple(words)
 
 
 def read_settings_file(path: Path) -> dict[str, Any]:
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-        if len(raw) > MAX_FILE_BYTES:
-            raise InputError("too large for a settings file")
-        values = _known_names(tomllib.loads(_decode(raw)), SETTING_TYPES)
+        values = _known_names(tomllib.loads(read_saved_text(path, MAX_FILE_BYTES)), SETTING_TYPES)
         for name, value in values.items():
             types, description = SETTING_TYPES[name]
             if type(value) not in types:
@@ -132,8 +127,6 @@ def read_settings_file(path: Path) -> dict[str, Any]:
                 raise InputError(f"{name} holds a character that cannot be read; save the file as UTF-8")
         values["alarms"] = _known_names(values.get("alarms", {}), _limit_names(), table="alarms")
         AlarmLimits(**values["alarms"])
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
     return values
@@ -141,13 +134,6 @@ def read_settings_file(path: Path) -> dict[str, Any]:
 
 def _limit_names() -> list[str]:
     return [limit.name for limit in fields(AlarmLimits)]
-
-
-def _decode(raw: bytes) -> str:
-    """Editors add byte-order marks, and a comment in a legacy code page does no harm."""
-    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
-    return re.sub(r"\r\n?", "\n", text)
 
 
 def _known_names(values: dict[str, Any], known: Collection[str], table: str = "") -> dict[str, Any]:

@@ -2,63 +2,107 @@
 
 import asyncio
 import contextlib
-import fcntl
 import logging
 import math
+import os
 import signal
-from collections.abc import Iterator
-from pathlib import Path
 
 from monitor.bedside import Bedside, warm_up
 from monitor.config import Settings
-from monitor.errors import InputError
 from monitor.outputs import Output
+from monitor.outputs.alarm_command import AlarmCommand
 from monitor.outputs.console import Console
+from monitor.outputs.messages import Command
 from monitor.outputs.mqtt import MqttLink
+from monitor.outputs.outbox import Outbox
+from monitor.outputs.supervisor import Supervisor
 from monitor.outputs.tasks import race
 from monitor.outputs.terminal import Terminal
 from monitor.sources import Source, make_source
+from monitor.sources.board import Board
+from monitor.sources.port import is_port
+from monitor.state_dir import own_state_dir
 
 log = logging.getLogger(__name__)
 
 # How long to wait for a broker that takes nothing, at the end of a file and after a signal.
 END_PATIENCE_S, STOP_PATIENCE_S = 10.0, 2.0
 UNPACED_BACKLOG = 100
+# Even an unplugged board gives blocks, of missing samples. This long without one is a fault of ours.
+LONGEST_IDLE_S = 20
 
 
 def run(settings: Settings) -> int:
     """Monitor one bed. Returns the exit status."""
-    source = make_source(settings.source, settings.input, settings.speed)
-    with _own_state_dir(settings.state_dir):
+    with own_state_dir(settings) as outbox:
+        source = _make_source(settings, outbox)
         warm_up(settings, source.rate_hz)
         with Console() as console:
-            return asyncio.run(Daemon(settings, source, console).run())
+            return asyncio.run(Daemon(settings, source, console, outbox).run())
+
+
+def _make_source(settings: Settings, outbox: Outbox | None) -> Source:
+    """A port that the last run used is no typing error: if it is gone, that is an alarm."""
+    name = settings.source
+    if outbox and outbox.port == name and (is_port(name) or not os.access(name, os.F_OK)):
+        return Board(name, settings.input, is_known=True)
+    return make_source(name, settings.input, settings.speed)
 
 
 class Daemon:
-    def __init__(self, settings: Settings, source: Source, console: Console) -> None:
-        self._settings, self._source = settings, source
+    def __init__(
+        self, settings: Settings, source: Source, console: Console, outbox: Outbox | None = None
+    ) -> None:
+        self._settings, self._source, self._outbox = settings, source, outbox
+        self._supervisor = Supervisor()
+        self._idle_s = 0
         self._stop = asyncio.Event()
         outputs: list[Output] = [Terminal(console, show_beats=not settings.quiet)]
-        self._bedside = Bedside(settings, source.rate_hz, source.speed, outputs)
-        self._link = MqttLink(settings.broker, settings.bed, self._bedside.obey) if settings.broker else None
-        if self._link:
+        self._bedside = Bedside(settings, source.rate_hz, source.speed, outputs, outbox)
+        self._alarm_command = AlarmCommand(settings.alarm_command, settings.bed)
+        if settings.alarm_command:
+            outputs.append(self._alarm_command)
+        self._link: MqttLink | None = None
+        if settings.broker:
+            self._link = MqttLink(settings.broker, settings.bed, self._bedside.obey, outbox)
             outputs.append(self._link)
 
     async def run(self) -> int:
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
-        await self._source.open()  # Before the link, so that a bed without a port is never online.
+        await self._source.open()  # Before the link, so that a bed with a wrong port is never online.
+        if self._outbox and isinstance(self._source, Board):
+            self._outbox.remember_port(self._settings.source)
+        self._bedside.start()
+        acknowledge = Command("acknowledge")
+        asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, self._bedside.obey, acknowledge)
+        self._supervisor.ready()
         log.info("monitoring %s as %s", self._settings.source, self._settings.bed)
         if not self._link:
             log.info("no broker is set, so alarms show only here")
             await self._monitor()
             return 0
+        self._describe_delivery()
         # If either job fails the other ends too: the process never idles while it looks online.
         await race(self._monitor_and_deliver(self._link), self._link.run())
         if self._link.waiting:
-            log.error("%d messages never reached %s", self._link.waiting, self._settings.broker)
+            kept = "; the next start sends the alarms" if self._outbox and not self._outbox.problem else ""
+            log.error("%d messages never reached %s%s", self._link.waiting, self._settings.broker, kept)
         return 1 if self._link.waiting and not self._stop.is_set() else 0
+
+    def _describe_delivery(self) -> None:
+        if self._outbox:
+            log.info("alarms wait for the broker in %s", self._outbox.path)
+        else:
+            log.info("alarms wait for the broker in memory; with --state-dir they would survive a restart")
+        broker = self._settings.broker
+        if (
+            broker
+            and broker.password
+            and not broker.tls
+            and broker.host not in ("localhost", "127.0.0.1", "::1")
+        ):
+            log.warning("the password crosses the network unencrypted; use mqtts://")
 
     async def _monitor_and_deliver(self, link: MqttLink) -> None:
         try:
@@ -71,30 +115,29 @@ class Daemon:
             await link.drain(STOP_PATIENCE_S)
 
     async def _monitor(self) -> None:
-        self._bedside.publish_standing()
-        await race(self._analyse(), self._stop.wait())
+        await race(self._analyse_to_the_end(), self._alarm_command.run())
+
+    async def _analyse_to_the_end(self) -> None:
+        guards = [self._refuse_to_idle()] if isinstance(self._source, Board) else []
+        await race(self._analyse(), self._stop.wait(), *guards)
+        self._supervisor.stopping()
         self._bedside.finish()
+        await race(self._alarm_command.drain(END_PATIENCE_S), self._stop.wait())
+
+    async def _refuse_to_idle(self) -> None:
+        # Counted, not timed: a machine that wakes from suspend has not idled.
+        while self._idle_s < LONGEST_IDLE_S:
+            await asyncio.sleep(1)
+            self._idle_s += 1
+        raise RuntimeError(f"the analysis has had no input for {LONGEST_IDLE_S} s")
 
     async def _analyse(self) -> None:
         link = self._link if math.isinf(self._source.speed) else None
         async with contextlib.aclosing(self._source.blocks()) as blocks:
             async for block in blocks:
                 self._bedside.push(block, self._source.rate_hz)
+                self._idle_s = 0
+                self._supervisor.feed_watchdog()  # Here alone, so that a stalled analysis starves it.
                 # An unpaced file would outrun any broker. Nothing else ever waits for one.
                 if link and link.waiting > UNPACED_BACKLOG and not link.failing:
                     await link.drain(STOP_PATIENCE_S)
-
-
-@contextlib.contextmanager
-def _own_state_dir(folder: Path | None) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        if folder:
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                lock = stack.enter_context((folder / "lock").open("a"))
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"state directory {folder} is in use by another monitor") from None
-            except OSError as error:
-                raise InputError(f"state directory {folder}: {error.strerror}") from None
-        yield

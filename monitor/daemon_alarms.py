@@ -1,4 +1,4 @@
-"""Alarms that no pipeline holds: those the daemon raises about itself, and those latched in an earlier run."""
+"""Alarms that no pipeline holds: the daemon's own, and those latched in an earlier run."""
 
 import secrets
 from collections.abc import Iterable

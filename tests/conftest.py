@@ -17,6 +17,14 @@ def data_dir():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def private_state(monkeypatch, tmp_path):
+    """No test may touch a real bed's outbox, or talk to the systemd that runs the tests."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "xdg-state"))
+    for name in ("NOTIFY_SOCKET", "CREDENTIALS_DIRECTORY"):
+        monkeypatch.delenv(name, raising=False)
+
+
 @pytest.fixture
 def spawn(tmp_path):
     """Starts processes, and kills those that the test leaves."""

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from monitor.config import load_settings, parse_broker
+from monitor.config import load_settings
 from monitor.errors import InputError
-from monitor.outputs.broker import Broker
+from monitor.outputs.broker import Broker, parse_broker
 from monitor.outputs.messages import Command, parse_command
 
 TEXT = """# Zimmer Müller
@@ -61,6 +61,10 @@ def test_the_shipped_example_loads():
         ('bed = "a/#"', "bed must be"),
         ('bed = ".."', "bed must be"),
         ('bed = "Müller"', "save the file as UTF-8"),
+        ('alarm_command = "no-such-buzzer"', "not a program"),
+        ('alarm_command = "echo \'on"', "no closing quotation"),
+        ('alarm_command = "echo 1 > pin"', "without a shell"),
+        ('password = "x"', "did you mean password_file"),
         ("bed = one", "line 1"),
     ],
 )
@@ -77,7 +81,7 @@ def test_broker_addresses():
 
 @pytest.mark.parametrize(
     "url",
-    ["", "http://hub", "mqtt://hub:99999", "mqtt://hub/ecg", "mqtt://a..b", "a b", "mqtt://me:secret@hub"],
+    ["", "http://hub", "hub:99999", "mqtt://hub/ecg", "a..b", "a b", "mqtt://me:secret@hub", "hub?pw=secret"],
 )
 def test_bad_broker_addresses(url):
     with pytest.raises(InputError, match="broker must") as error:

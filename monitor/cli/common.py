@@ -25,6 +25,16 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mains", metavar="50|60|auto", help="mains frequency (default: auto)")
 
 
+def add_broker_access_arguments(parser: argparse.ArgumentParser) -> None:
+    """With --broker, `monitor.outputs.broker.load_broker(vars(args))` turns these into a Broker."""
+    add = parser.add_argument_group("access to the broker").add_argument
+    add("--username", metavar="NAME", help="the login at the broker")
+    add("--password-file", metavar="FILE", help="its password (default: systemd credential mqtt-password)")
+    add("--ca-file", metavar="FILE", help="who signed the broker's certificate (default: the system's list)")
+    add("--cert-file", metavar="FILE", help="a client certificate")
+    add("--key-file", metavar="FILE", help="the client certificate's key, unless that file holds it")
+
+
 def report(problem: object) -> None:
     print(f"ecg-monitor: {printable(str(problem))}", file=sys.stderr)
 

@@ -1,9 +1,10 @@
 """`ecg-monitor run`."""
 
 import argparse
+import signal
 from pathlib import Path
 
-from monitor.cli.common import add_input_arguments, exit_on_signal
+from monitor.cli.common import add_broker_access_arguments, add_input_arguments, exit_on_signal
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -14,15 +15,22 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add("--speed", type=float, metavar="N", help="replay a record at N times real time; 0 is unpaced")
     add("--bed", metavar="ID", help="the bed's name in MQTT topics (default: bed1)")
     add("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT (default: terminal only)")
-    add("--state-dir", metavar="DIR", help="this bed's own folder; a second monitor on it is refused")
+    add(
+        "--state-dir",
+        metavar="DIR",
+        help="where alarms outlive a restart (a board's default: ~/.local/state)",
+    )
+    add("--alarm-command", metavar="CMD", help="a program to run on alarm, such as a buzzer")
     add("--config", type=Path, metavar="FILE", help="TOML settings; flags override them")
     add("--quiet", action=argparse.BooleanOptionalAction, help="print alarms but not each beat")
     add_input_arguments(parser)
+    add_broker_access_arguments(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     exit_on_signal()
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # It acknowledges, and must not kill a starting daemon.
     from monitor.config import load_settings
 
     settings = load_settings(args.config, vars(args))

@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.events import Vitals
 from monitor.outputs import Message
 
 SCHEMA = 1
 MAX_COMMAND_BYTES = 1024
 COMMAND_FIELDS = {"acknowledge": {"id"}, "pause_audio": set(), "resume_audio": set()}
+_WAVES = ("qrs_ms", "pr_ms", "qt_ms", "qtc_ms", "p_polarity", "t_polarity")
+_TIMING_SIGNS = ("slow_rate", "fast_rate", "irregular_rhythm", "dropped_beat")
+_SHAPE_SIGNS = ("inverted_p", "tall_t_without_p", "inverted_t", "narrow_qrs")
 
 
 def to_json(message: Message) -> str:
@@ -26,6 +30,12 @@ def iso_time(unix_s: float) -> str:
 
 def stamped(body: Message, bed: str, unix_s: float) -> Message:
     return body | {"schema": SCHEMA, "bed": bed, "time": iso_time(unix_s)}
+
+
+def blank_vitals(t: float) -> Message:
+    """Every key of live vitals, with nothing known."""
+    findings = dict.fromkeys(_TIMING_SIGNS + _SHAPE_SIGNS)
+    return Vitals(t, None, None, 0.0, 0, findings, dict.fromkeys(_WAVES)).to_dict()
 
 
 def trace(kind: str, start_t: float, rate_hz: float, samples_mv: np.ndarray) -> Message:

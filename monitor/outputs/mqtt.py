@@ -2,11 +2,10 @@
 
 import asyncio
 import errno
+import json
 import logging
 import math
 import random
-import socket
-import ssl
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,10 +13,10 @@ from typing import Any
 import aiomqtt
 
 from monitor.errors import InputError
-from monitor.events import Vitals
 from monitor.outputs import Message
 from monitor.outputs.broker import Broker
-from monitor.outputs.messages import Command, parse_command, stamped, to_json
+from monitor.outputs.messages import Command, blank_vitals, parse_command, stamped, to_json
+from monitor.outputs.outbox import Outbox
 from monitor.outputs.send_queue import SendQueue
 from monitor.outputs.tasks import race
 
@@ -30,6 +29,7 @@ REPLY_TIMEOUT_S = 5.0
 FAREWELL_TIMEOUT_S = 2.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
 MAX_WAITING_COMMANDS = 32
+MAX_CAUSES_LOGGED = 8
 _LINK_ERRORS = (aiomqtt.MqttError, OSError)  # OSError covers TimeoutError.
 
 
@@ -49,14 +49,19 @@ def _ignore_closed_socket(loop: asyncio.AbstractEventLoop, context: dict[str, An
 
 
 class MqttLink:
-    def __init__(self, broker: Broker, bed: str, on_command: Callable[[Command], None]) -> None:
+    def __init__(
+        self, broker: Broker, bed: str, on_command: Callable[[Command], None], outbox: Outbox | None = None
+    ) -> None:
         self._broker, self._bed, self._on_command = broker, bed, on_command
-        self._tls = ssl.create_default_context() if broker.tls else None
+        self._outbox = outbox
         self._queue = SendQueue()
         self._queued = asyncio.Event()
         self._standing_alarms: str | None = None
         self._t = 0.0
         self._failures = 0
+        self._heard_own_status = False
+        for message in outbox.waiting if outbox else []:
+            self.publish(message["type"], message)
 
     def publish(self, topic: str, message: Message) -> None:
         if topic not in QOS:
@@ -91,18 +96,24 @@ class MqttLink:
         task = asyncio.current_task()
         assert task
         task.get_loop().set_exception_handler(_ignore_closed_socket)
+        causes: set[str] = set()
         # A failure while disconnecting can take the place of the cancellation, hence this condition.
         while not task.cancelling():
-            error = await self._connect_and_serve()
+            error = await self._connect_and_serve(task)
             if task.cancelling():
                 return
+            self._queue.repeat_latest_alarms()
             if not self._failures:
+                causes.clear()
+            # Each cause is told once in an outage: a refused login must not hide behind a slow boot.
+            if str(error) not in causes and len(causes) < MAX_CAUSES_LOGGED:
+                causes.add(str(error))
                 log.warning("no link to %s (%s); monitoring goes on, alarms wait", self._broker, error)
             self._failures += 1
             retry_s = min(FIRST_RETRY_S * 2 ** min(self._failures - 1, 10), LONGEST_RETRY_S)
             await asyncio.sleep(retry_s * random.uniform(0.5, 1))
 
-    async def _connect_and_serve(self) -> BaseException:
+    async def _connect_and_serve(self, task: asyncio.Task) -> BaseException:
         # A connection has one last will and we need two: after a crash the status must turn offline,
         # and the retained heart rate must go. So vitals travel on a connection of their own.
         try:
@@ -111,8 +122,11 @@ class MqttLink:
                 self._client("status", "offline") as main,
             ):
                 try:
+                    if task.cancelling():  # On Python 3.11, connecting can swallow the cancellation.
+                        raise asyncio.CancelledError
                     await self._greet(main)
-                    await race(self._send_queue(main, vitals), self._listen(main), self._listen(vitals))
+                    jobs = self._send_queue(main, vitals), self._listen(main), self._listen(vitals)
+                    await race(*jobs, self._check_access())
                 finally:
                     await self._say_farewell(main, vitals)
         except _LINK_ERRORS as error:
@@ -120,9 +134,7 @@ class MqttLink:
         raise AssertionError("the link ends only by an error")
 
     def _client(self, will_topic: str, will_payload: str) -> aiomqtt.Client:
-        return aiomqtt.Client(
-            self._broker.host,
-            self._broker.port,
+        return self._broker.client(
             # A fixed name makes the broker end a half-dead connection, and send its will, before it
             # accepts the new one. Otherwise a late will would mark a working bed offline.
             identifier=f"ecg-monitor:{self._bed}:{will_topic}",
@@ -130,19 +142,30 @@ class MqttLink:
             logger=_client_log,
             keepalive=KEEPALIVE_S,
             timeout=REPLY_TIMEOUT_S,
-            tls_context=self._tls,
             max_queued_incoming_messages=MAX_WAITING_COMMANDS,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
     async def _greet(self, client: aiomqtt.Client) -> None:
-        async with asyncio.timeout(REPLY_TIMEOUT_S):
-            await client.subscribe(self._topic("command"), qos=1, timeout=math.inf)
+        self._heard_own_status = False
+        for topic in ("command", "status"):
+            async with asyncio.timeout(REPLY_TIMEOUT_S):
+                await client.subscribe(self._topic(topic), qos=1, timeout=math.inf)
         await self._send(client, "status", "online")
         if self._standing_alarms:  # A restarted broker has forgotten them.
             self._queue.put("alarms", self._standing_alarms)
         self._failures = 0
         log.info("publishing to %s under %s", self._broker, self._topic(""))
+
+    async def _check_access(self) -> None:
+        """MQTT 3.1.1 acknowledges a message that an ACL refuses. Only a missing echo gives it away."""
+        await asyncio.sleep(REPLY_TIMEOUT_S)
+        if not self._heard_own_status:
+            log.error(
+                "%s does not pass on %s, so alarms may reach nobody: check that its ACL allows this login",
+                self._broker,
+                self._topic("status"),
+            )
+        await asyncio.Future()
 
     async def _say_farewell(self, main: aiomqtt.Client, vitals: aiomqtt.Client) -> None:
         """An orderly disconnect cancels the wills, so their messages are sent first."""
@@ -160,6 +183,8 @@ class MqttLink:
                     vitals if message.topic == "vitals" else main, message.topic, message.payload
                 )
                 self._queue.done(message)
+                if self._outbox and message.topic in ("alarm", "strip"):
+                    self._outbox.release(json.loads(message.payload))
             await self._queued.wait()
 
     async def _send(
@@ -172,6 +197,9 @@ class MqttLink:
     async def _listen(self, client: aiomqtt.Client) -> None:
         """Obey commands; raises as soon as the connection is lost."""
         async for message in client.messages:
+            if message.topic.value != self._topic("command"):
+                self._heard_own_status |= message.payload == b"online"
+                continue
             try:
                 if message.retain:
                     raise InputError("it was retained, so it may be old")
@@ -185,5 +213,4 @@ class MqttLink:
         return f"ecg/{self._bed}/{name}"
 
     def _blank_vitals(self) -> str:
-        blank = Vitals(t=self._t, heart_rate=None, rhythm=None, quality=0.0, pvc_per_min=0, findings=())
-        return to_json(stamped(blank.to_dict(), self._bed, time.time()))
+        return to_json(stamped(blank_vitals(self._t), self._bed, time.time()))

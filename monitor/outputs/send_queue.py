@@ -8,9 +8,11 @@ from typing import NamedTuple
 log = logging.getLogger(__name__)
 
 # Messages that each lane holds, in the order in which lanes are sent. A full lane loses its oldest.
-LANE_BOUNDS = {"alarm": 10_000, "alarms": 1, "live": 2_000, "strip": 100}
+LANE_BOUNDS = {"repeat": 100, "alarm": 10_000, "alarms": 1, "live": 2_000, "strip": 100}
 LIVE_TOPICS = ("vitals", "beat", "wave")
 STALE_S = 5.0
+# Longer than it takes to notice a dead connection.
+REPEAT_S = 15.0
 
 
 class Waiting(NamedTuple):
@@ -24,9 +26,10 @@ class SendQueue:
 
     def __init__(self) -> None:
         self._lanes: dict[str, deque[Waiting]] = {name: deque(maxlen=n) for name, n in LANE_BOUNDS.items()}
+        self._delivered: deque[tuple[float, Waiting]] = deque(maxlen=LANE_BOUNDS["repeat"])
 
     def __len__(self) -> int:
-        return sum(map(len, self._lanes.values()))
+        return sum(len(lane) for name, lane in self._lanes.items() if name != "repeat")
 
     def put(self, topic: str, payload: str) -> None:
         self._drop_stale()
@@ -40,9 +43,17 @@ class SendQueue:
         return next((lane[0] for lane in self._lanes.values() if lane), None)
 
     def done(self, message: Waiting) -> None:
-        lane = self._lane(message.topic)
-        if lane and lane[0] is message:
-            lane.popleft()
+        for name, lane in self._lanes.items():
+            if lane and lane[0] is message:
+                lane.popleft()
+                if name == "alarm":
+                    self._delivered.append((time.monotonic(), message))
+
+    def repeat_latest_alarms(self) -> None:
+        """A broker acknowledges before it saves or forwards, so one that dies may take these with it."""
+        since_s = time.monotonic() - REPEAT_S
+        self._lanes["repeat"].extend(message for at_s, message in self._delivered if at_s > since_s)
+        self._delivered.clear()
 
     def _drop_stale(self) -> None:
         live = self._lanes["live"]

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import os
 import time
 from collections.abc import AsyncGenerator
 
@@ -27,11 +28,12 @@ REOPEN_S = 0.5
 class Board:
     speed = 1.0
 
-    def __init__(self, name: str, options: InputOptions) -> None:
+    def __init__(self, name: str, options: InputOptions, *, is_known: bool = False) -> None:
+        """A port that is known to be right may be absent at the start, like any unplugged board."""
         if options.protocol:
             make_decoder(options)  # A wrong protocol or lead is reported before the port is touched.
         self.rate_hz = options.rate_hz or RATE_UNTIL_KNOWN_HZ
-        self._name, self._options = name, options
+        self._name, self._options, self._is_known = name, options, is_known
         self._baud = bauds_to_try(options)[0]
         self._connection: Connection | None = None
         self._reopening: asyncio.Task[None] | None = None
@@ -39,6 +41,15 @@ class Board:
         self._retimer, self._position = Retimer(), 0.0
 
     async def open(self) -> None:
+        try:
+            await self._connect()
+        except InputError as error:
+            if not self._is_known or os.access(self._name, os.F_OK):
+                raise
+            log.warning("%s; waiting for it to come back", error)
+            self._reopening = asyncio.create_task(self._reopen(), name="reopen port")
+
+    async def _connect(self) -> None:
         self._connection = Connection(await asyncio.to_thread(Port, self._name, self._baud), self._options)
 
     async def blocks(self) -> AsyncGenerator[Block, None]:
@@ -65,6 +76,8 @@ class Board:
     def _poll(self) -> list[Block]:
         connection = self._connection
         if connection is None:
+            if self._reopening and self._reopening.done():
+                self._reopening.result()  # Its failure is ours: nothing else would ever try the port.
             return []
         try:
             decoded = connection.poll()
@@ -92,5 +105,5 @@ class Board:
         while self._connection is None:
             await asyncio.sleep(REOPEN_S)
             with contextlib.suppress(InputError):
-                await self.open()
+                await self._connect()
         log.info("port %s is back", self._name)
