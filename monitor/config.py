@@ -18,6 +18,7 @@ from monitor.saved_text import read_saved_text
 from monitor.sources import InputOptions
 
 MAX_FILE_BYTES = 1 << 20
+MAX_RECORD_QUOTA_MB = 100_000
 
 _TEXT = ((str,), "text in quotes")
 _NUMBER = ((int, float), "a number")
@@ -30,6 +31,8 @@ SETTING_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     **dict.fromkeys(ACCESS_SETTINGS, _TEXT),
     "state_dir": _TEXT,
     "alarm_command": _TEXT,
+    "record_dir": _TEXT,
+    "record_quota_mb": _NUMBER,
     "quiet": ((bool,), "true or false"),
     "lead": ((str, int), "a name or an index"),
     "rate": _NUMBER,
@@ -50,6 +53,8 @@ class Settings:
     broker: Broker | None = None
     state_dir: Path | None = None
     alarm_command: tuple[str, ...] = ()
+    record_dir: Path | None = None
+    record_quota_mb: float = 2000.0
     quiet: bool = False
     input: InputOptions = field(default_factory=InputOptions)
     limits: AlarmLimits = field(default_factory=AlarmLimits)
@@ -57,6 +62,10 @@ class Settings:
     def __post_init__(self) -> None:
         if not (math.isfinite(self.speed) and self.speed >= 0):
             raise InputError(f"speed must be 0 (unpaced) or more, not {self.speed:g}")
+        if not 1 <= self.record_quota_mb <= MAX_RECORD_QUOTA_MB:
+            raise InputError(
+                f"record_quota_mb must be from 1 to {MAX_RECORD_QUOTA_MB}, not {self.record_quota_mb:g}"
+            )
         # The name becomes a level of each topic, so it must not hold / + or #.
         if not re.fullmatch(r"\w[\w.-]{0,63}", self.bed):
             raise InputError(
@@ -80,6 +89,8 @@ def load_settings(path: Path | None, flags: Mapping[str, Any]) -> Settings:
         broker=load_broker(values),
         state_dir=_home_path(values["state_dir"]) if values.get("state_dir") else None,
         alarm_command=_split_command(values.get("alarm_command", "")),
+        record_dir=_home_path(values["record_dir"]) if values.get("record_dir") else None,
+        record_quota_mb=values.get("record_quota_mb", Settings.record_quota_mb),
         quiet=values.get("quiet", False),
         input=input_options(values),
         limits=AlarmLimits(**values.get("alarms", {})),

@@ -15,10 +15,11 @@ from monitor.outputs.console import Console
 from monitor.outputs.messages import Command
 from monitor.outputs.mqtt import MqttLink
 from monitor.outputs.outbox import Outbox
+from monitor.outputs.recorder import Recorder
 from monitor.outputs.supervisor import Supervisor
 from monitor.outputs.tasks import race
 from monitor.outputs.terminal import Terminal
-from monitor.sources import Source, make_source
+from monitor.sources import Block, Source, make_source
 from monitor.sources.board import Board
 from monitor.sources.port import is_port
 from monitor.state_dir import own_state_dir
@@ -62,6 +63,12 @@ class Daemon:
         self._alarm_command = AlarmCommand(settings.alarm_command, settings.bed)
         if settings.alarm_command:
             outputs.append(self._alarm_command)
+        self._recorder: Recorder | None = None
+        if settings.record_dir:
+            self._recorder = Recorder(
+                settings.record_dir / settings.bed, settings.record_quota_mb, source.speed
+            )
+            outputs.append(self._recorder)
         self._link: MqttLink | None = None
         if settings.broker:
             self._link = MqttLink(settings.broker, settings.bed, self._bedside.obey, outbox)
@@ -115,7 +122,8 @@ class Daemon:
             await link.drain(STOP_PATIENCE_S)
 
     async def _monitor(self) -> None:
-        await race(self._analyse_to_the_end(), self._alarm_command.run())
+        with self._recorder or contextlib.nullcontext():
+            await race(self._analyse_to_the_end(), self._alarm_command.run())
 
     async def _analyse_to_the_end(self) -> None:
         guards = [self._refuse_to_idle()] if isinstance(self._source, Board) else []
@@ -131,11 +139,23 @@ class Daemon:
             self._idle_s += 1
         raise RuntimeError(f"the analysis has had no input for {LONGEST_IDLE_S} s")
 
+    async def _record(self, block: Block) -> Block:
+        """The block as a replay will give it."""
+        if not (recorder := self._recorder):
+            return block
+        while math.isinf(self._source.speed) and recorder.is_behind:  # noqa: ASYNC110 (a thread ends the wait)
+            await asyncio.sleep(0.01)
+        if failure := recorder.failure:
+            self._bedside.raise_alarm("recording_failed", f"The ECG is not being recorded: {failure}")
+        else:
+            self._bedside.clear_alarm("recording_failed", "The ECG is being recorded again")
+        return block._replace(samples_mv=recorder.take(*block, self._source.rate_hz))
+
     async def _analyse(self) -> None:
         link = self._link if math.isinf(self._source.speed) else None
         async with contextlib.aclosing(self._source.blocks()) as blocks:
             async for block in blocks:
-                self._bedside.push(block, self._source.rate_hz)
+                self._bedside.push(await self._record(block), self._source.rate_hz)
                 self._idle_s = 0
                 self._supervisor.feed_watchdog()  # Here alone, so that a stalled analysis starves it.
                 # An unpaced file would outrun any broker. Nothing else ever waits for one.

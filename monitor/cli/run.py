@@ -21,6 +21,8 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="where alarms outlive a restart (a board's default: ~/.local/state)",
     )
     add("--alarm-command", metavar="CMD", help="a program to run on alarm, such as a buzzer")
+    add("--record-dir", metavar="DIR", help="record the ECG in DIR/BED, as WFDB records")
+    add("--record-quota-mb", type=float, metavar="MB", help="delete the oldest past this (default: 2000)")
     add("--config", type=Path, metavar="FILE", help="TOML settings; flags override them")
     add("--quiet", action=argparse.BooleanOptionalAction, help="print alarms but not each beat")
     add_input_arguments(parser)

@@ -17,7 +17,6 @@ from monitor.outputs.recorder_segment import Mark, alarm_mark, beat_mark, to_cou
 
 log = logging.getLogger(__name__)
 
-ALARM_NAME = "recording_failed"
 # Signal is handed to the kernel this often, and from then on outlives the process.
 WRITE_EVERY_S = 2.0
 RETRY_S = 10.0
