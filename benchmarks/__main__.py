@@ -8,7 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ("pipeline", "decomposition", "live", "scaling")
+SECTIONS = ("pipeline", "decomposition", "live", "latency", "scaling")
 
 
 def describe_machine() -> str:

@@ -158,6 +158,8 @@ class Daemon:
                 self._bedside.push(await self._record(block), self._source.rate_hz)
                 self._idle_s = 0
                 self._supervisor.feed_watchdog()  # Here alone, so that a stalled analysis starves it.
-                # An unpaced file would outrun any broker. Nothing else ever waits for one.
+                if self._link:
+                    await self._link.let_alarms_out()
+                # An unpaced file would outrun any broker.
                 if link and link.waiting > UNPACED_BACKLOG and not link.failing:
                     await link.drain(STOP_PATIENCE_S)

@@ -28,6 +28,7 @@ KEEPALIVE_S = 5
 REPLY_TIMEOUT_S = 5.0
 FAREWELL_TIMEOUT_S = 2.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
+RIGHT_OF_WAY_S = 0.05
 MAX_WAITING_COMMANDS = 32
 MAX_CAUSES_LOGGED = 8
 _LINK_ERRORS = (aiomqtt.MqttError, OSError)  # OSError covers TimeoutError.
@@ -57,7 +58,7 @@ class MqttLink:
         self._queue = SendQueue()
         self._queued = asyncio.Event()
         self._standing_alarms: str | None = None
-        self._t = 0.0
+        self._t = self._right_of_way_ends_s = 0.0
         self._failures = 0
         self._heard_own_status = False
         for message in outbox.waiting if outbox else []:
@@ -69,6 +70,8 @@ class MqttLink:
         payload = to_json(message)
         if topic == "alarms":
             self._standing_alarms = payload
+        elif topic == "alarm" and not self.failing:
+            self._right_of_way_ends_s = time.monotonic() + RIGHT_OF_WAY_S
         elif topic == "vitals":
             self._t = message["t"]
         self._queue.put(topic, payload)
@@ -82,6 +85,11 @@ class MqttLink:
     @property
     def failing(self) -> bool:
         return self._failures > 0
+
+    async def let_alarms_out(self) -> None:
+        """Sending takes several turns of the loop, and analysis that is catching up leaves it few."""
+        while self._queue.holds_alarms and time.monotonic() < self._right_of_way_ends_s:  # noqa: ASYNC110
+            await asyncio.sleep(0.001)
 
     async def drain(self, patience_s: float) -> None:
         """Wait until every message is delivered, or until none has been for `patience_s`."""

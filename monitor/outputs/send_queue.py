@@ -31,6 +31,10 @@ class SendQueue:
     def __len__(self) -> int:
         return sum(len(lane) for name, lane in self._lanes.items() if name != "repeat")
 
+    @property
+    def holds_alarms(self) -> bool:
+        return bool(self._lanes["alarm"])
+
     def put(self, topic: str, payload: str) -> None:
         self._drop_stale()
         lane = self._lane(topic)
