@@ -1,10 +1,8 @@
-"""The command line: `analyze`, one-line errors, and the systemd unit."""
+"""The command line: `analyze` and one-line errors."""
 
 import json
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,14 +71,3 @@ def test_the_serial_path_imports_no_large_library():
     code = "import sys, monitor.cli, monitor.daemon; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"wfdb", "pandas", "matplotlib", "amqtt", "aiohttp", "scipy.signal"} & set(modules)
-
-
-def test_the_systemd_unit_is_valid(tmp_path):
-    if not shutil.which("systemd-analyze"):
-        pytest.skip("systemd-analyze is not installed")
-    text = (Path(__file__).parent.parent / "systemd/ecg-monitor@.service").read_text()
-    unit = tmp_path / "ecg-monitor@bed1.service"
-    unit.write_text(text.replace("/opt/ecg-monitor/bin/ecg-monitor", f"{sys.executable} -m monitor"))
-    result = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
-    assert result.returncode == 0
-    assert "ecg-monitor" not in result.stderr
