@@ -11,9 +11,9 @@ from benchmarks.ward import MOSQUITTO, Ward, change, wait_until
 from firmware_sim.scenarios import synthesise
 from monitor.evaluation.report import markdown_table
 
-SPEED = 4
+SPEED = 8
 RATE_HZ = 250
-LEAD_ON_S, LEAD_OFF_S = 1.5, 1.2
+LEAD_ON_S, LEAD_OFF_S = 5.0, 1.2
 
 
 def measure(quick: bool) -> str:

@@ -56,12 +56,11 @@ class Bedside:
 
     def start(self) -> None:
         """Take over from the last run, and publish what stands."""
-        problem = self._outbox and self._outbox.problem  # Before a write mends it.
         if self._outbox and (entries := self._outbox.standing):
             self._raised_at = {entry["id"]: entry.get("time", "") for entry in entries}
             self._publish_own(self._own_alarms.inherit(0.0, map(standing_alarm, entries), LEFT_OPEN))
-        if problem:
-            self.raise_alarm("outbox_failed", problem)
+        if self._outbox and self._outbox.read_problem:
+            self.raise_alarm("outbox_failed", self._outbox.read_problem)
         self.publish_standing()
 
     def push(self, block: Block, rate_hz: float) -> None:

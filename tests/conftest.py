@@ -2,9 +2,10 @@
 
 import os
 import shutil
+import sys
 
 import pytest
-from rig import Mosquitto, Process
+from rig import Mosquitto, Process, wait_for
 
 from monitor import datasets
 
@@ -56,6 +57,33 @@ def stopped_broker(spawn, tmp_path):
 def broker(stopped_broker):
     stopped_broker.start()
     return stopped_broker
+
+
+@pytest.fixture
+def port(tmp_path):
+    return tmp_path / "board"
+
+
+@pytest.fixture
+def board(spawn, port):
+    def start(*flags, protocol="framed"):
+        process = spawn(sys.executable, "-m", "firmware_sim", "--link", port, "--protocol", protocol, *flags)
+        wait_for(port.exists, "the simulator's port")
+        return process
+
+    return start
+
+
+@pytest.fixture
+def daemon(spawn, port, stopped_broker):
+    def start(*flags, source=port, protocol="framed", stdout=None, prelude=""):
+        """`prelude` is Python that runs in the daemon first, to plant a fault."""
+        flags = ("--source", source, "--protocol", protocol, "--broker", stopped_broker.url, *flags)
+        script = f"{prelude}\nimport monitor.cli\nraise SystemExit(monitor.cli.main())"
+        program = ("-c", script) if prelude else ("-m", "monitor")
+        return spawn(sys.executable, *program, "run", *flags, stdout=stdout)
+
+    return start
 
 
 def _fail_skip_in_ci(report):

@@ -86,8 +86,8 @@ class Mosquitto:
         self.process = self._spawn(self._program, "-c", self.config)
         self.process.wait_for_output(" running")
 
-    def subscribe(self):
-        self.subscribers.append(Subscriber(self.port))
+    def subscribe(self, **access):
+        self.subscribers.append(Subscriber(self.port, **access))
         return self.subscribers[-1]
 
     def retained(self):
@@ -105,12 +105,16 @@ def _refuse_nan(constant):
 class Subscriber:
     """Listens to ecg/bed1/#."""
 
-    def __init__(self, port):
+    def __init__(self, port, login=None, ca_file=None):
         self.received = []
         subscribed = threading.Event()
         self._client = paho.Client(paho.CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
         self._client.on_message = self._on_message
         self._client.on_subscribe = lambda *_: subscribed.set()
+        if login:
+            self._client.username_pw_set(*login)
+        if ca_file:
+            self._client.tls_set(ca_file)
         self._client.connect("127.0.0.1", port)
         self._client.subscribe("ecg/bed1/#", qos=1)
         self._client.loop_start()

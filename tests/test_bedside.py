@@ -1,6 +1,7 @@
 """The messages of one bed, and the queue in which they wait for the broker."""
 
 import time
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from firmware_sim.scenarios import synthesise
 from monitor.bedside import Bedside
 from monitor.config import Settings
-from monitor.outputs.messages import Command
+from monitor.outputs.messages import Command, blank_vitals
 from monitor.outputs.send_queue import SendQueue
 from monitor.sources import Block
 
@@ -107,6 +108,35 @@ def test_an_alarm_of_the_daemon_travels_like_any_other(bed):
     assert messages.of("alarms")[-1]["alarms"] == []
 
 
+def test_blank_vitals_have_every_key_of_live_ones(bed):
+    bedside, messages = bed
+    bedside.push(scenario("sinus", 15), 250)
+    live, blank = messages.of("vitals")[-1], blank_vitals(0.0)
+    assert blank.keys() == live.keys() - {"schema", "bed", "time"}
+    for group in ("waves", "findings"):
+        assert live[group] and blank[group] == dict.fromkeys(live[group])
+
+
+def test_jumps_of_the_wall_clock_change_only_the_stamps(monkeypatch):
+    def monitor(jumps_s):
+        messages = Messages()
+        bedside = Bedside(Settings(source="unused"), 250, 1.0, [messages])
+        bedside.obey(Command("pause_audio"))
+        for second, jump_s in zip(np.split(scenario("asystole", 30).samples_mv, 30), cycle(jumps_s)):
+            monkeypatch.setattr(time, "time", lambda jump_s=jump_s: 1.7e9 + jump_s)
+            bedside.push(Block(second), 250)
+        return messages
+
+    def essence(messages):
+        keys = ("type", "t", "rr_s", "heart_rate", "name", "state", "onset_t", "audio_paused")
+        return [[message.get(key) for key in keys] for message in messages]
+
+    steady, jumping = monitor([0]), monitor([0, 3e8, -1.6e9, 3600])
+    assert essence(jumping) == essence(steady)
+    assert "asystole" in [alarm["name"] for alarm in jumping.of("alarm")]
+    assert {beat["time"][:4] for beat in jumping.of("beat")} == {"1973", "2023", "2033"}
+
+
 def empty(queue):
     payloads = []
     while message := queue.first():
@@ -135,3 +165,15 @@ def test_a_state_that_changes_in_flight_is_still_sent():
     queue.put("alarms", "new")
     queue.done(in_flight)
     assert empty(queue) == ["new"]
+
+
+@pytest.mark.parametrize(("seconds", "repeated"), [(1, ["raised"]), (60, [])])
+def test_an_alarm_that_a_dying_broker_took_is_sent_once_more(pass_time, seconds, repeated):
+    queue = SendQueue()
+    queue.put("alarm", "raised")
+    empty(queue)
+    queue.put("alarm", "cleared")
+    pass_time(seconds)
+    queue.repeat_latest_alarms()
+    assert len(queue) == 1
+    assert empty(queue) == [*repeated, "cleared"]

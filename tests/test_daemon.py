@@ -15,30 +15,6 @@ from rig import ecg_monitor, wait_for, write_record
 from firmware_sim.scenarios import synthesise
 
 
-@pytest.fixture
-def port(tmp_path):
-    return tmp_path / "board"
-
-
-@pytest.fixture
-def board(spawn, port):
-    def start(*flags, protocol="framed"):
-        process = spawn(sys.executable, "-m", "firmware_sim", "--link", port, "--protocol", protocol, *flags)
-        wait_for(port.exists, "the simulator's port")
-        return process
-
-    return start
-
-
-@pytest.fixture
-def daemon(spawn, port, stopped_broker):
-    def start(*flags, source=port, protocol="framed", stdout=None):
-        flags = ("--source", source, "--protocol", protocol, "--broker", stopped_broker.url, *flags)
-        return spawn(sys.executable, "-m", "monitor", "run", *flags, stdout=stdout)
-
-    return start
-
-
 def analysed_beats(record):
     assert ecg_monitor("analyze", record, "--out", record.parent).returncode == 0
     events = map(json.loads, record.with_suffix(".jsonl").read_text().splitlines())

@@ -47,12 +47,13 @@ class Outbox:
         self._writing_since_s: float | None = None
         self._is_late = self._is_closed = self._is_unreadable = False
         self._problem: str | None = None
+        self.read_problem: str | None = None  # Why what the last run left may be lost.
         self._rows: dict[Key, str] = {}
         try:
             self._rows = self._read()
         except (sqlite3.Error, OSError, ValueError) as error:
             self._is_unreadable = True
-            self._problem = f"The outbox cannot be read ({error}): earlier alarms may be lost"
+            self.read_problem = f"The outbox could not be read ({error}): earlier alarms may be lost"
             log.error("cannot read %s (%s); it is set aside", self.path, error)
         self._written = dict(self._rows)
         threading.Thread(target=self._write_until_closed, name="outbox", daemon=True).start()
