@@ -4,10 +4,10 @@ import contextlib
 import errno
 import fcntl
 import logging
+import os
 import re
 import shutil
 from pathlib import Path
-from typing import IO
 
 from monitor.errors import InputError
 from monitor.outputs.recorder_segment import Segment, record_line, replace, sync
@@ -35,7 +35,7 @@ def run_header(run: Path, rate_hz: float, start_unix_s: float, lengths: dict[str
 class Archive:
     def __init__(self, folder: Path, quota_bytes: int) -> None:
         self._folder, self.quota_bytes = folder, quota_bytes
-        self._lock: IO[str] | None = None
+        self._lock: int | None = None
 
     def begin_run(self) -> Path:
         """Runs are numbered, not dated: a Pi's clock may be wrong when one begins."""
@@ -52,8 +52,8 @@ class Archive:
         return run
 
     def release(self) -> None:
-        if self._lock:
-            self._lock.close()
+        if self._lock is not None:
+            os.close(self._lock)
             self._lock = None
 
     def mark_latest(self, run: Path) -> None:
@@ -86,7 +86,8 @@ class Archive:
 
     def _take_lock(self) -> None:
         self.release()
-        self._lock = (self._folder / ".lock").open("a")
+        # No file stays open for writing, which would keep the disk from being made read-only.
+        self._lock = os.open(self._folder, os.O_RDONLY)
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
