@@ -5,23 +5,19 @@ interrupted run goes on where it stopped. Delete a file to make it again.
 """
 
 import argparse
+import operator
 import os
 import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from models.training import beat_examples, corpus, waveform_examples
-from models.training.examples import Examples, cached, in_parallel, join
+from models.training import beat_examples, corpus, rhythm_examples, waveform_examples
+from models.training.designs import DESIGNS
+from models.training.examples import Examples, cached, in_parallel, join, load, save
+from monitor.datasets import FOLDS
 
 SHIPPED = Path(__file__).parent / "shipped"
 _SEEDS_A_JOB = 100
-
-# Convolutions, pooled, dense units, dropout, signed channels, epochs: see `networks.Design`.
-DESIGNS = {
-    "waveform": (((16, 8, 4), (24, 5, 2), (32, 5, 2), (32, 5, 2), (32, 5, 1)), True, 48, 0.1, 1, 10),
-    "qrs": (((16, 8, 2), (24, 5, 2), (32, 5, 2), (32, 5, 2), (32, 5, 2)), False, 64, 0.05, 1, 3),
-    "beat": (((32, 5, 2), (40, 5, 2), (48, 3, 2), (48, 3, 2)), False, 96, 0.15, 8, 8),
-}
 
 
 class Training:
@@ -31,7 +27,7 @@ class Training:
 
     def waveform(self, held_out_fold: int | None = None) -> Path:
         def examples() -> Examples:
-            jobs = self._seeds(stream=0, count=50_000)
+            jobs = self._seeds(stream=0, count=40_000)
             everything = cached(
                 self.work / "waveform.npz",
                 lambda: join(in_parallel(waveform_examples.collect, jobs, "windows")),
@@ -41,31 +37,48 @@ class Training:
         return self._fit("waveform", "" if held_out_fold is None else f"-fold{held_out_fold}", examples)
 
     def first_qrs(self) -> Path:
-        """Learns from a detector that the annotations drive. It only has to be good enough to err like one."""
-        return self._fit("qrs", "-first", lambda: self._episodes(1, 700, None)[0])
+        """Learns from a detector that the annotations drive. It need only be good enough to err like one."""
+        return self._fit("qrs", "-first", lambda: load(self._episodes(1, 700, None)[0]))
+
+    def second_episodes(self) -> list[Path]:
+        """With the first network's own decisions, so that the next ones learn to recover from mistakes."""
+        return self._episodes(2, 5000, self.first_qrs())
 
     def qrs(self) -> Path:
-        """Learns from the first network's own decisions, and so to recover from mistakes."""
-        first = self.first_qrs()
-        return self._fit(
-            "qrs", "", lambda: self._episodes(2, 5000, first)[0], first.with_suffix(".weights.h5")
-        )
+        start = self.work / "qrs-first.weights.h5"
+        return self._fit("qrs", "", lambda: load(self.second_episodes()[0]), start)
 
     def beat(self) -> Path:
-        return self._fit("beat", "", lambda: self._episodes(2, 5000, self.first_qrs())[1])
+        return self._fit("beat", "", lambda: load(self.second_episodes()[1]))
+
+    def rhythm(self) -> Path:
+        def collect() -> Examples:
+            records, seeds = list(rhythm_examples.hand_held_rhythms()), self._seeds(stream=3, count=2000)
+            models = (self.qrs(), self.beat(), self.waveform())
+            jobs = [
+                rhythm_examples.Job(some, records[k :: len(seeds)], models) for k, some in enumerate(seeds)
+            ]
+            return join(in_parallel(rhythm_examples.collect, jobs, "rhythms"))
+
+        def examples() -> Examples:
+            everything = cached(self.work / "rhythm.npz", collect)
+            return everything.take(everything.fold != rhythm_examples.VALIDATION_FOLD)
+
+        return self._fit("rhythm", "", examples)
 
     def _seeds(self, stream: int, count: int) -> list[list[tuple[int, ...]]]:
         jobs = max(round(count * self._scale / _SEEDS_A_JOB), 1)
         return [[(self._seed, stream, job, k) for k in range(_SEEDS_A_JOB)] for job in range(jobs)]
 
-    def _episodes(self, stream: int, count: int, qrs: Path | None) -> list[Examples]:
+    def _episodes(self, stream: int, count: int, qrs: Path | None) -> list[Path]:
         paths = [self.work / f"{name}-{stream}.npz" for name in ("qrs", "beat")]
-        results = []
         if not all(path.exists() for path in paths):
             patients, waveform = corpus.training_patients(), self.waveform()
             jobs = [beat_examples.Job(seeds, patients, waveform, qrs) for seeds in self._seeds(stream, count)]
             results = in_parallel(beat_examples.collect, jobs, "episodes")
-        return [cached(path, lambda k=k: join(pair[k] for pair in results)) for k, path in enumerate(paths)]
+            for path, parts in zip(paths, zip(*results, strict=True), strict=True):
+                save(path, join(parts))
+        return paths
 
     def _fit(
         self, name: str, suffix: str, examples: Callable[[], Examples], start: Path | None = None
@@ -75,9 +88,7 @@ class Training:
             from models.training import networks
 
             print(f"training {path.name}")
-            networks.export(
-                networks.fit(networks.Design(*DESIGNS[name]), examples(), self._seed, start), path
-            )
+            networks.export(networks.fit(DESIGNS[name], examples(), self._seed, start), path)
         return path
 
 
@@ -88,14 +99,29 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="share of the full amount of examples")
     parser.add_argument("--work", type=Path, default=Path(".cache/training"))
     parser.add_argument("--out", type=Path, default=SHIPPED)
+    parser.add_argument(
+        "--folds", action="store_true", help="also fill the work folder for `evaluate --models`"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(DESIGNS):
         parser.error(f"no model is called {unknown.pop()}")
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
     training = Training(arguments.work, arguments.seed, arguments.scale)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    for name in arguments.names or DESIGNS:
+    names = arguments.names or list(DESIGNS)
+    folds = range(FOLDS if arguments.folds else 0)
+    if set(names) != {"waveform"}:
+        training.second_episodes()
+        in_parallel(operator.call, [training.qrs, training.beat], "networks")
+    training.waveform()
+    in_parallel(training.waveform, folds, "folds")
+    for name in names:
         shutil.copy(getattr(training, name)(), arguments.out)
+    for fold in folds:
+        folder = arguments.work / f"fold{fold}"
+        shutil.copytree(arguments.out, folder, dirs_exist_ok=True)
+        shutil.copy(training.waveform(fold), folder / "waveform.tflite")
 
 
 if __name__ == "__main__":

@@ -25,12 +25,7 @@ _NOISE_LEVELS = (0.04, 0.08, 0.16, 0.32)
 
 def run(ecg_mv: np.ndarray, folder: Path | None, rate_hz: float = RATE_HZ) -> list[Event]:
     """The shipped stages with the models in `folder`."""
-    analyser = Analyser(rate_hz, "auto", AlarmLimits(), "", load_networks(folder))
-    events: list[Event] = []
-    for piece in np.array_split(ecg_mv.astype(float), int(ecg_mv.size / rate_hz / 15) + 1):
-        analyser.push(piece, False, events)
-    analyser.finish(ecg_mv.size / rate_hz, rate_hz, events)
-    return events
+    return Analyser(rate_hz, "auto", AlarmLimits(), "", load_networks(folder)).run(ecg_mv)
 
 
 def with_noise(patient: corpus.Patient) -> np.ndarray:

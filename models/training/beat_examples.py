@@ -9,16 +9,19 @@ from models.training.episodes import Episode, make_episode
 from models.training.examples import ExampleList, Examples
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.analyser import Analyser
+from monitor.analysis.candidates import CandidateFinder
+from monitor.analysis.frontend import FrontEnd
 from monitor.analysis.networks import Network, Networks, TfliteNetwork
 from monitor.analysis.timing import RATE_HZ, signal_time
+from monitor.analysis.tracks import Tracks
 from monitor.events import LABELS
 
 QRS_CLASSES = ("beat", "other")
-# Annotations and envelope peaks of one complex lie this near each other.
-_SAME_COMPLEX_S = 0.09
 _MATCH_S = 0.15
 # Ordinary beats are most of any record and teach the least.
 _KEPT_NORMAL_SHARE = 0.3
+# The rhythm network has the last word in AF. Were this one to guard against it alone, it would miss S beats.
+_AF_LEFT_OPEN = 0.7
 _TEACHER_ERRORS = 0.06
 
 
@@ -38,6 +41,16 @@ def collect(job: Job) -> tuple[Examples, Examples]:
     return qrs_examples.pack(), beat_examples.pack()
 
 
+def _candidate_times(episode: Episode) -> np.ndarray:
+    """Labels may know the future, though the networks' inputs never do."""
+    tracks = Tracks()
+    front_end, finder = FrontEnd(episode.rate_hz, "auto", tracks), CandidateFinder(tracks)
+    for piece in np.array_split(episode.ecg_mv, 1 + episode.ecg_mv.size // (10 * RATE_HZ)):
+        front_end.push(piece, False)
+        finder.advance()
+    return np.array([signal_time(one.at) for one in iter(lambda: finder.due(2 * tracks.end), None)])
+
+
 class _Lesson:
     """Stands in for both networks, and writes down each question with its right answer."""
 
@@ -53,13 +66,14 @@ class _Lesson:
         self._episode, self._rng, self._qrs = episode, rng, qrs
         self._qrs_examples, self._beat_examples = qrs_examples, beat_examples
         self._beat_t = np.append(episode.beat_t, 1e9)
-        networks = Networks(self._judge_candidate, self._label_beat, waveform)
+        self._candidate_t = _candidate_times(episode)
+        networks = Networks(
+            self._judge_candidate, self._label_beat, waveform, lambda *_: [1.0, 0.0, 0.0, 0.0]
+        )
         self._analyser = Analyser(episode.rate_hz, "auto", AlarmLimits(), "", networks)
 
     def run(self) -> None:
-        ecg_mv = self._episode.ecg_mv
-        for piece in np.array_split(ecg_mv, ecg_mv.size // (10 * RATE_HZ)):
-            self._analyser.push(piece, False, [])
+        self._analyser.push(self._episode.ecg_mv, False)
 
     def _nearest(self, at: int) -> tuple[int, float]:
         offsets_s = signal_time(at) - self._beat_t
@@ -75,9 +89,10 @@ class _Lesson:
         at = detector.doubtful.at
         nearest, offset_s = self._nearest(at)
         taken = detector.last and abs(signal_time(detector.last.at) - self._beat_t[nearest]) < _MATCH_S
-        is_beat = not taken and -_SAME_COMPLEX_S < offset_s < _MATCH_S
-        # A peak a little before the annotation may be the complex's only one, or not: it teaches nothing.
-        if self._is_scored(at) and not -_MATCH_S < offset_s <= -_SAME_COMPLEX_S:
+        later_t = self._candidate_t[self._candidate_t > signal_time(at)][:2]
+        nearer_one_follows = np.any(np.abs(later_t - self._beat_t[nearest]) < abs(offset_s))
+        is_beat = abs(offset_s) < _MATCH_S and not taken and not nearer_one_follows
+        if self._is_scored(at):
             self._qrs_examples.add(series, context, ["beat" if is_beat else "other"])
         if self._qrs:
             return self._qrs(series, context)
@@ -89,8 +104,13 @@ class _Lesson:
         nearest, offset_s = self._nearest(found.at)
         # A false detection is taught as Q: it must not be given a confident label.
         label = self._episode.beat_labels[nearest] if abs(offset_s) < _MATCH_S else "Q"
+        in_af = self._episode.fibrillating[int(found.at / RATE_HZ * self._episode.rate_hz)] == 1
+        if label == "N" and in_af and self._rng.random() < _AF_LEFT_OPEN:
+            label = "NS"
         intervals = self._analyser.intervals
-        ordinary = label == "N" and found.plain and (found.rr_s or 0) > 0.92 * intervals.usual_s
+        ordinary = (
+            label in ("N", "NS", "NSVFQ") and found.plain and (found.rr_s or 0) > 0.92 * intervals.usual_s
+        )
         if self._is_scored(found.at) and not (ordinary and self._rng.random() > _KEPT_NORMAL_SHARE):
             self._beat_examples.add(series, context, label)
         # Never sure, so that no beat is passed as plain.

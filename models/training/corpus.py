@@ -27,6 +27,7 @@ class Patient:
     beat_at: np.ndarray
     beat_labels: np.ndarray
     unscored: np.ndarray  # true for each sample in flutter, where beats are not annotated
+    fibrillating: np.ndarray  # for each sample: 1 in AF, 0 if not, NaN where the database does not say
 
 
 def record_names(database: str) -> list[str]:
@@ -76,14 +77,17 @@ def read_marks(name: str, extension: str = "atr") -> tuple[np.ndarray, list[str]
 @cache
 def read_patient(name: str) -> Patient:
     leads_mv = read_leads(name)
-    at, symbols, _ = read_marks(name)
+    at, symbols, notes = read_marks(name)
     unscored = np.zeros(leads_mv.shape[1], bool)
-    for index, symbol in zip(at, symbols, strict=True):
+    fibrillating = np.full(leads_mv.shape[1], np.nan, np.float16)
+    for index, symbol, note in zip(at, symbols, notes, strict=True):
+        if note.startswith("("):
+            fibrillating[index:] = note in ("(AFIB", "(AFL")
         if symbol in "[]":
             unscored[index:] = symbol == "["
     is_beat = [symbol in CLASS_OF_SYMBOL for symbol in symbols]
     labels = np.array([CLASS_OF_SYMBOL[symbol] for symbol in symbols if symbol in CLASS_OF_SYMBOL])
-    return Patient(name, leads_mv, at[is_beat], labels, unscored)
+    return Patient(name, leads_mv, at[is_beat], labels, unscored, fibrillating)
 
 
 @cache

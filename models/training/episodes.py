@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 
 from models.training import corpus, noise, splice
 from monitor.analysis.timing import RATE_HZ, samples
 
 EPISODE_S = 100
-_SPLICED_SHARE = 0.24
+_SPLICED_SHARE = 0.28
 _GEOMETRIC_SHARE = 0.035
 _NOISY_SHARE = 0.5
 
@@ -20,10 +21,16 @@ class Episode:
     beat_t: np.ndarray
     beat_labels: np.ndarray
     unscored: np.ndarray
+    fibrillating: np.ndarray
     noise: np.ndarray  # what was added, over the height of the QRS
 
 
-def make_episode(seed: tuple[int, ...], patients: list[str], seconds: float = EPISODE_S) -> Episode:
+def make_episode(
+    seed: tuple[int, ...],
+    patients: list[str],
+    seconds: float = EPISODE_S,
+    rhythm: splice.Rhythm | None = None,
+) -> Episode:
     rng = np.random.default_rng(seed)
     count = samples(seconds)
     # mitdb's annotations are the most careful, and only it has paced and fusion beats in number.
@@ -34,22 +41,30 @@ def make_episode(seed: tuple[int, ...], patients: list[str], seconds: float = EP
     donor = None
     if kind < _GEOMETRIC_SHARE:
         donor = splice.geometric_donor(rng)
-    elif kind < _SPLICED_SHARE:
+    elif kind < _SPLICED_SHARE or rhythm:
         donor = splice.recorded_donor(rng, patient, lead)
     if donor:
-        ecg_mv, beat_at, labels = splice.splice(rng, donor, count)
-        unscored, height_mv = np.zeros(count, bool), float(np.ptp(donor.normals[0]))
-        ecg_mv += noise.quiet_baseline(rng, count) * rng.uniform(0.05, 1)
+        clean, height_mv = splice.splice(rng, donor, count, rhythm), float(np.ptp(donor.normals[0]))
+        ecg_mv = clean.leads_mv[0] + noise.quiet_baseline(rng, count) * rng.uniform(0.05, 1)
     else:
-        ecg_mv, beat_at, labels, unscored = _excerpt(rng, patient, lead, count)
-        height_mv = qrs_height_mv(ecg_mv, beat_at)
+        clean = _excerpt(rng, patient, lead, count)
+        ecg_mv = _reshape(rng, clean.leads_mv[0], clean.beat_at, clean.beat_labels)
+        height_mv = qrs_height_mv(ecg_mv, clean.beat_at)
     added = _interference(rng, count) if rng.random() < _NOISY_SHARE else np.zeros(count)
     ecg_mv = ecg_mv + added * height_mv
     if rng.random() < 0.05:
         ecg_mv = np.clip(ecg_mv, *(np.median(ecg_mv) + height_mv * rng.uniform(0.5, 2, 2) * (-1, 1)))
     gain = np.exp(rng.uniform(np.log(0.5), np.log(3))) * rng.choice((-1, 1))
     rate_hz = RATE_HZ * np.exp(rng.normal(0, 0.09))
-    return Episode(ecg_mv * gain, rate_hz, beat_at / rate_hz, labels, unscored, added)
+    return Episode(
+        ecg_mv * gain,
+        rate_hz,
+        clean.beat_at / rate_hz,
+        clean.beat_labels,
+        clean.unscored,
+        clean.fibrillating,
+        added,
+    )
 
 
 def qrs_height_mv(ecg_mv: np.ndarray, beat_at: np.ndarray) -> float:
@@ -59,9 +74,7 @@ def qrs_height_mv(ecg_mv: np.ndarray, beat_at: np.ndarray) -> float:
     )
 
 
-def _excerpt(
-    rng: np.random.Generator, patient: corpus.Patient, lead: int, count: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _excerpt(rng: np.random.Generator, patient: corpus.Patient, lead: int, count: int) -> corpus.Patient:
     last_start = patient.leads_mv.shape[1] - count
     start = rng.integers(last_start)
     rare = patient.beat_at[patient.beat_labels == rng.choice(("S", "V", "V", "F"))]
@@ -78,7 +91,32 @@ def _excerpt(
         after_mv = patient.leads_mv[rng.integers(2), span][at:] * np.exp(rng.uniform(-1.1, 1.1))
         ecg_mv[at:] = after_mv - after_mv[0] + ecg_mv[at]
     inside = (patient.beat_at >= start) & (patient.beat_at < start + count)
-    return ecg_mv, patient.beat_at[inside] - start, patient.beat_labels[inside], patient.unscored[span]
+    return corpus.Patient(
+        patient.name,
+        ecg_mv[None],
+        patient.beat_at[inside] - start,
+        patient.beat_labels[inside],
+        patient.unscored[span],
+        patient.fibrillating[span],
+    )
+
+
+def _reshape(
+    rng: np.random.Generator, ecg_mv: np.ndarray, beat_at: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
+    """Shapes that the training patients lack: wider or narrower complexes, and shifts of phase."""
+    if rng.random() < 0.3:
+        offsets = np.arange(-96, 97)
+        pull = offsets * np.exp(-((offsets / 34) ** 2))
+        widening = rng.uniform(-0.15, 0.45)
+        ventricular_widening = widening * rng.choice((1, 0.5)) if rng.random() < 0.7 else rng.uniform(-0.4, 0)
+        marks = np.zeros(ecg_mv.size)
+        marks[beat_at] = np.where(labels == "V", ventricular_widening, widening)
+        time = np.arange(ecg_mv.size)
+        ecg_mv = np.interp(time - np.convolve(marks, pull, "same"), time, ecg_mv)
+    if rng.random() < 0.3:
+        ecg_mv = (signal.hilbert(signal.detrend(ecg_mv)) * np.exp(1j * rng.normal(0, 0.6))).real
+    return ecg_mv
 
 
 def _interference(rng: np.random.Generator, count: int) -> np.ndarray:

@@ -44,10 +44,18 @@ def in_parallel(work: Callable[[Any], Any], jobs: Sequence[Any], title: str) -> 
         return list(tqdm(pool.map(work, jobs), desc=title, total=len(jobs), mininterval=10))
 
 
-def cached(path: Path, make: Callable[[], Examples]) -> Examples:
-    if not path.exists():
-        partial = path.with_suffix(".partial.npz")
-        np.savez(partial, *make())
-        partial.rename(path)
+def save(path: Path, examples: Examples) -> None:
+    partial = path.with_suffix(".partial.npz")
+    np.savez(partial, *examples)
+    partial.rename(path)
+
+
+def load(path: Path) -> Examples:
     with np.load(path) as saved:
         return Examples(*saved.values())
+
+
+def cached(path: Path, make: Callable[[], Examples]) -> Examples:
+    if not path.exists():
+        save(path, make())
+    return load(path)

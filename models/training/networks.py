@@ -2,40 +2,39 @@
 
 import contextlib
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import keras
 import numpy as np
 import tensorflow as tf
 from keras import layers
 
+from models.training.designs import Branch, Design
 from models.training.examples import Examples
 
 BATCH = 256
+# One thread is repeatable on any number of cores, and for networks this small two are no faster.
+tf.config.threading.set_intra_op_parallelism_threads(1)
+tf.config.threading.set_inter_op_parallelism_threads(1)
 
 
-class Design(NamedTuple):
-    convolutions: Sequence[tuple[int, int, int]]  # filters, width, stride
-    pooled: bool  # for when it matters what is in the series but not where
-    dense: int
-    dropout: float
-    signed_channels: int  # the first so many change sign with the lead's polarity
-    epochs: int
+def _branch(branch: Branch, series: keras.KerasTensor) -> keras.KerasTensor:
+    x = series if branch.channels == slice(None) else series[:, :, branch.channels]
+    for filters, width, stride in branch.convolutions:
+        x = layers.Conv1D(filters, width, stride, "same", activation="relu", kernel_initializer="he_uniform")(
+            x
+        )
+    if branch.pooled:
+        return layers.Concatenate()([layers.GlobalAveragePooling1D()(x), layers.GlobalMaxPooling1D()(x)])
+    return layers.Flatten()(x)
 
 
 def build(design: Design, examples: Examples) -> keras.Model:
     series = keras.Input(examples.series.shape[1:], name="series")
     context = keras.Input(examples.context.shape[1:], name="context")
-    x = series
-    for filters, width, stride in design.convolutions:
-        x = layers.Conv1D(filters, width, stride, "same", activation="relu", kernel_initializer="he_uniform")(
-            x
-        )
-    if design.pooled:
-        x = layers.Concatenate()([layers.GlobalAveragePooling1D()(x), layers.GlobalMaxPooling1D()(x)])
-    x = layers.Dense(design.dense, "relu")(layers.Dropout(design.dropout)(layers.Flatten()(x)))
+    x = layers.Concatenate()([_branch(branch, series) for branch in design.branches])
+    x = layers.Dense(design.dense, "relu")(layers.Dropout(design.dropout)(x))
     x = layers.Concatenate()([x, layers.Dense(design.dense, "relu")(context)])
     x = layers.Dense(design.dense, "relu")(layers.Dropout(design.dropout)(x))
     return keras.Model([series, context], layers.Dense(examples.allowed.shape[1], "softmax")(x))
@@ -57,7 +56,6 @@ def _batches(examples: Examples, signed: int, rng: np.random.Generator) -> Itera
 
 def fit(design: Design, examples: Examples, seed: int, start_from: Path | None = None) -> keras.Model:
     keras.utils.set_random_seed(seed)
-    tf.config.experimental.enable_op_determinism()
     model = build(design, examples)
     if start_from:
         model.load_weights(start_from)
@@ -65,7 +63,7 @@ def fit(design: Design, examples: Examples, seed: int, start_from: Path | None =
     schedule = keras.optimizers.schedules.CosineDecay(
         1e-4, steps, warmup_target=3e-3, warmup_steps=steps // 25
     )
-    optimizer = keras.optimizers.AdamW(schedule, weight_decay=0.04, global_clipnorm=2.0)
+    optimizer = keras.optimizers.AdamW(schedule, weight_decay=design.weight_decay, global_clipnorm=2.0)
 
     @tf.function
     def step(series: tf.Tensor, scale: tf.Tensor, context: tf.Tensor, allowed: tf.Tensor) -> tf.Tensor:

@@ -14,6 +14,7 @@ from models.training.corpus import Patient, af_intervals_s
 from monitor.analysis.timing import RATE_HZ, samples
 
 _P_START, _QRS_START, _T_START = samples(0.3), samples(0.075), samples(0.09)
+_GEOMETRIC, _WIDE = "geometric", "wide"
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Donor:
     p_waves: list[np.ndarray]
     normals: list[np.ndarray]
     ventriculars: list[np.ndarray]
-    label: str = "N"
+    kind: str = "narrow"
 
 
 class Step(NamedTuple):
@@ -53,11 +54,14 @@ def recorded_donor(rng: np.random.Generator, patient: Patient, lead: int) -> Don
     normals = neighbours((labels == "N") & (np.minimum(before, after) > samples(0.62)), 40)
     if normals.size < 10:
         return None
-    return Donor(
-        [_cut(lead_mv, at[k] - _P_START, at[k] - _QRS_START + 3) for k in normals],
-        [complex_of(k) for k in normals],
-        [complex_of(k) for k in neighbours((labels == "V") & (after > samples(0.65)), rng.choice((1, 1, 3)))],
-    )
+    p_waves = [_cut(lead_mv, at[k] - _P_START, at[k] - _QRS_START + 3) for k in normals]
+    chosen = neighbours((labels == "V") & (after > samples(0.65)), rng.choice((1, 1, 3)))
+    ventriculars = [complex_of(k) for k in chosen]
+    if len(ventriculars) == 1 and rng.random() < 0.35:
+        # Bundle-branch block has a ventricular shape, yet is normal. Real ones are too few to teach that.
+        gain = np.ptp(ventriculars[0]) / np.ptp(complex_of(normals[0])) * rng.uniform(0.3, 1)
+        return Donor([wave * gain for wave in p_waves], ventriculars, [], _WIDE)
+    return Donor(p_waves, [complex_of(k) for k in normals], ventriculars)
 
 
 def geometric_donor(rng: np.random.Generator) -> Donor:
@@ -69,7 +73,7 @@ def geometric_donor(rng: np.random.Generator) -> Donor:
     phase = np.clip((t_end_s - time_s) / t_width_s, 0, 1)
     wave += np.sin(np.pi * phase) ** rng.choice((1, 2)) * rng.choice((0, 0.3, 1, 1.5)) * rng.uniform(0.6, 1)
     p_wave = np.pad(np.hanning(samples(0.1)), (samples(0.09), samples(0.04))) * rng.choice((0, 0.12))
-    return Donor([p_wave], [wave], [], label="NSVFQ")
+    return Donor([p_wave], [wave], [], kind=_GEOMETRIC)
 
 
 def _sinus(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
@@ -79,13 +83,13 @@ def _sinus(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
         yield Step(rr_s * (1 + swing * np.sin(phase) + rng.normal(0, 0.012)), "N", "sinus")
 
 
-def _new_rate(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
+def new_rate(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
     new_s = 60 / np.exp(rng.uniform(np.log(27), np.log(310)))
     for step in _sinus(rng, new_s):
         yield step if new_s > rr_s else Step(new_s * rng.normal(1, 0.01), "NS", "sinus")
 
 
-def _ventricular_runs(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
+def ventricular_runs(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
     while True:
         run_s = 60 / rng.uniform(105, 240)
         for _ in range(rng.choice((3, 6, 12, 40, 80))):
@@ -95,7 +99,7 @@ def _ventricular_runs(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
 
 
 def _bigeminy(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
-    coupling, ventricular = rng.uniform(0.55, 0.8), rng.random() < 0.6
+    coupling, ventricular = rng.uniform(0.48, 0.83), rng.random() < 0.45
     while True:
         early_s = coupling * rr_s * rng.normal(1, 0.03)
         yield Step(early_s, "V", "still") if ventricular else Step(early_s, "S", "ectopic")
@@ -120,7 +124,7 @@ def _fibrillation(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
 
 
 def _block(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
-    conducted = rng.choice((1, 2, 4, 9, 15))
+    conducted = rng.choice((1, 4, 6, 9, 15))
     for count, step in enumerate(_sinus(rng, rr_s)):
         yield step._replace(label="") if count % (conducted + 1) == conducted else step
 
@@ -132,28 +136,33 @@ def _standstill(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
         yield from (Step(rr_s, "N", "sinus") for _ in range(rng.integers(1, 12)))
 
 
-_Rhythm = Callable[[np.random.Generator, float], Iterator[Step]]
-_RHYTHMS: dict[_Rhythm, float] = {
-    _new_rate: 0.17,
-    _ventricular_runs: 0.2,
+Rhythm = Callable[[np.random.Generator, float], Iterator[Step]]
+_RHYTHMS: dict[Rhythm, float] = {
+    _sinus: 0.08,
+    new_rate: 0.13,
+    ventricular_runs: 0.19,
     _bigeminy: 0.1,
     _atrial_salvos: 0.15,
     _fibrillation: 0.18,
-    _block: 0.08,
-    _standstill: 0.12,
+    _block: 0.07,
+    _standstill: 0.1,
 }
 
 
-def splice(rng: np.random.Generator, donor: Donor, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Sinus rhythm and then another, or only the other. Returns the signal, its beats and their labels."""
+def splice(rng: np.random.Generator, donor: Donor, count: int, rhythm: Rhythm | None) -> Patient:
+    """Sinus rhythm and then another, or only the other."""
     rr_s = 60 / rng.uniform(50, 100)
-    rhythm = list(_RHYTHMS)[rng.choice(len(_RHYTHMS), p=list(_RHYTHMS.values()))]
-    if not donor.ventriculars and (rhythm is _ventricular_runs or donor.label != "N" and rng.random() < 0.7):
-        rhythm = _new_rate
+    rhythm = rhythm or list(_RHYTHMS)[rng.choice(len(_RHYTHMS), p=list(_RHYTHMS.values()))]
+    if (rhythm is ventricular_runs and not donor.ventriculars) or (
+        donor.kind == _GEOMETRIC and rng.random() < 0.7
+    ):
+        rhythm = new_rate
     opening, later = _sinus(rng, rr_s), rhythm(rng, rr_s)
-    change_at = samples(rng.uniform(8, 30)) if rhythm is _ventricular_runs or rng.random() < 0.6 else 0
+    change_at = (
+        samples(rng.uniform(8, 30)) if rng.random() < (0.8 if rhythm is ventricular_runs else 0.6) else 0
+    )
     ecg_mv, fibrillating = np.zeros(count + 6 * RATE_HZ), np.zeros(count + 6 * RATE_HZ)
-    ectopic_gain, ectopic_lag = rng.uniform(-1, 0.8), rng.integers(-3, 12)
+    ectopic_gain, ectopic_lag = rng.uniform(-1, 1.1), rng.integers(-3, 12)
     p_gain = rng.choice((1, 1, 1.6))
     at, beats = RATE_HZ // 2, []
     while at < count:
@@ -168,10 +177,20 @@ def splice(rng: np.random.Generator, donor: Donor, count: int) -> tuple[np.ndarr
             ventricular = step.label == "V" and bool(donor.ventriculars)
             wave = _any(rng, donor.ventriculars if ventricular else donor.normals)
             _add(ecg_mv, at - _QRS_START, _shorten_qt(wave, step.rr_s) * rng.normal(1, 0.03))
-            label = "NS" if step.label == "V" and not ventricular else step.label
-            beats.append((at, label if donor.label == "N" else donor.label))
+            beats.append((at, _label(step, donor)))
     ecg_mv += fibrillating * _f_waves(rng, ecg_mv.size) * np.ptp(donor.normals[0])
-    return ecg_mv[:count], np.array([at for at, _ in beats], int), np.array([x for _, x in beats], "U5")
+    beat_at, labels = np.array([at for at, _ in beats], int), np.array([label for _, label in beats], "U5")
+    return Patient(
+        "spliced", ecg_mv[None, :count], beat_at, labels, np.zeros(count, bool), fibrillating[:count]
+    )
+
+
+def _label(step: Step, donor: Donor) -> str:
+    if donor.kind == _GEOMETRIC:
+        return "NSVFQ"
+    if donor.kind == _WIDE and step.rr_s < 0.55 and step.label != "S":
+        return "NSV"
+    return "NS" if step.label == "V" and not donor.ventriculars else step.label
 
 
 def _any(rng: np.random.Generator, waves: list[np.ndarray]) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from models.training import corpus, noise
+from models.training import corpus, noise, splice
 from models.training.episodes import make_episode
 from models.training.examples import ExampleList, Examples
 from monitor import datasets
@@ -16,7 +16,6 @@ from monitor.analysis.timing import RATE_HZ, samples
 from monitor.analysis.tracks import ECG, Tracks
 
 CLASSES = waveform.Look._fields
-FOLDS = 4
 _EXCERPT_S = 14
 # Noise levels under which beats are found almost without fault, and over which they are not.
 _READABLE, _UNREADABLE = 0.1, 0.19
@@ -33,20 +32,19 @@ class Excerpt(NamedTuple):
 
 
 @cache
-def fold_of_record() -> dict[str, int]:
-    """These databases both train and score, so each of their records is held out once."""
-    names = [name for database in ("cudb", "vfdb", "cinc2015") for name in corpus.record_names(database)]
-    return {name: position % FOLDS for position, name in enumerate(names)}
+def _arrest_records() -> list[str]:
+    return corpus.record_names("cudb") + corpus.record_names("vfdb")
 
 
 def collect(seeds: list[tuple[int, ...]]) -> Examples:
     examples = ExampleList(CLASSES)
     makers = {
-        _from_arrest: 0.42,
-        _from_episode: 0.3,
+        _from_arrest: 0.38,
+        _from_episode: 0.22,
+        _from_fast_splice: 0.14,
         _from_icu: 0.16,
         _from_hand_held: 0.04,
-        _from_noise: 0.08,
+        _from_noise: 0.06,
     }
     for seed in seeds:
         rng = np.random.default_rng(seed)
@@ -78,8 +76,10 @@ def _allowed(states: np.ndarray, noise_level: float, window: np.ndarray) -> set[
         # The annotators' VT runs on into flutter, so above 200 a minute either name is right.
         peak_hz = np.abs(np.fft.rfft(window))[4:].argmax() / waveform.WINDOW_S + 1
         return {"vt"} | ({"vf"} if peak_hz > 3.3 or share[_VF] else set()) | swamped
-    if share[_VF] + share[_VT] > 0.3:
-        return set()
+    if share[_VF] + share[_VT] > 0.55:
+        return {"run", "vt", "vf"} | swamped
+    if share[_VF] + share[_VT] > 0.12:
+        return {"run"} | ({"organised", "noise"} if share[_VF] + share[_VT] < 0.25 else swamped)
     if swamped:
         return swamped
     return {"organised", "noise"} if noise_level > _READABLE or share[_NOISE] else {"organised"}
@@ -90,7 +90,10 @@ def _arrest_states(name: str) -> np.ndarray:
     states = np.full(corpus.read_leads(name).shape[1], _ORGANISED)
     at, symbols, notes = corpus.read_marks(name)
     for index, symbol, note in zip(at, symbols, notes, strict=True):
-        if note.startswith("("):
+        if note == "(NOISE" and states[index] >= _VT:
+            # vfdb's noise interrupts a rhythm without ending it, so VF may go on beneath.
+            states[index:] = _UNKNOWN
+        elif note.startswith("("):
             states[index:] = _STATE_OF_RHYTHM.get(note, _ORGANISED)
         elif symbol in "[]":
             # What follows a shock is often a mess.
@@ -112,12 +115,13 @@ def _varied(
         added = noise.any_noise(rng, ecg_mv.size) * np.exp(rng.uniform(np.log(0.01), np.log(0.14)))
     height_mv = np.median(np.ptp(ecg_mv[: ecg_mv.size // 384 * 384].reshape(-1, 384), axis=1))
     ecg_mv = (ecg_mv + added * height_mv) * np.exp(rng.uniform(-0.8, 0.8))
-    fold = fold_of_record().get(name, -1)
+    database, record = name.split("/")
+    fold = -1 if database == "cinc2017" else datasets.fold_of(database, record)
     return Excerpt(ecg_mv, RATE_HZ * np.exp(rng.normal(0, 0.09)), states[: ecg_mv.size], added, fold)
 
 
 def _from_arrest(rng: np.random.Generator) -> Excerpt:
-    name = rng.choice([name for name in fold_of_record() if not name.startswith("cinc")])
+    name = rng.choice(_arrest_records())
     states, count = _arrest_states(name), samples(_EXCERPT_S)
     wanted = np.flatnonzero(
         states[count // 2 : -count : 64] == rng.choice((_VF, _VF, _VT, _ORGANISED, _NOISE))
@@ -150,13 +154,21 @@ def _from_hand_held(rng: np.random.Generator) -> Excerpt:
     return _varied(rng, rng.choice(_hand_held()), 0, np.full(samples(_EXCERPT_S), _NOISE), 0)
 
 
-def _from_episode(rng: np.random.Generator) -> Excerpt:
-    episode = make_episode(tuple(rng.integers(1 << 30, size=2)), _patients(), seconds=45)
+def _from_fast_splice(rng: np.random.Generator) -> Excerpt:
+    """Runs of wide complexes, and narrow ones just as fast, so that rate alone tells nothing."""
+    return _from_episode(rng, splice.ventricular_runs if rng.random() < 0.65 else splice.new_rate)
+
+
+def _from_episode(rng: np.random.Generator, rhythm: splice.Rhythm | None = None) -> Excerpt:
+    episode = make_episode(tuple(rng.integers(1 << 30, size=2)), _patients(), 40, rhythm)
     states = np.where(episode.unscored, _VF, _ORGANISED)
     at, labels = (episode.beat_t * episode.rate_hz).astype(int), episode.beat_labels
     for k in np.flatnonzero((labels[:-1] == "V") & (labels[1:] == "V") & (np.diff(episode.beat_t) < 0.65)):
-        states[at[k] : at[k + 1]] = _VT if at[k + 1] - at[k] < 0.5 * episode.rate_hz else _UNKNOWN
-    if np.any(labels == "NS") and stats.kurtosis(np.diff(episode.ecg_mv[-samples(_EXCERPT_S) :: 6])) < 0.5:
+        states[at[k] : at[k + 1]] = _VT if at[k + 1] - at[k] < 0.56 * episode.rate_hz else _UNKNOWN
+    if (
+        np.isin(labels, ("NS", "NSV")).any()
+        and stats.kurtosis(np.diff(episode.ecg_mv[-samples(_EXCERPT_S) :: 6])) < 0.5
+    ):
         # Bundle-branch block at a racing rate cannot be told from VT, and VT is the safer guess.
         states[:] = _UNKNOWN
     tail = slice(-samples(_EXCERPT_S), None)

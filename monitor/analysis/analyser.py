@@ -1,6 +1,6 @@
 """The stages, joined and stepped tick by tick. `Pipeline` is its public face."""
 
-from collections import Counter, deque
+from collections import Counter
 
 import numpy as np
 
@@ -11,15 +11,17 @@ from monitor.analysis.candidates import CandidateFinder
 from monitor.analysis.families import Families
 from monitor.analysis.frontend import FrontEnd, Mains
 from monitor.analysis.intervals import Intervals
-from monitor.analysis.labels import BeatLabeller
+from monitor.analysis.labels import BeatLabeller, Labelled
 from monitor.analysis.networks import Networks
-from monitor.analysis.qrs import Complex, QrsDetector
+from monitor.analysis.qrs import QrsDetector
 from monitor.analysis.quality import STEP
+from monitor.analysis.rhythm import STEP as RHYTHM_STEP
+from monitor.analysis.rhythm import RhythmJudge
 from monitor.analysis.timing import LOOK_AHEAD, RATE_HZ, TICK
-from monitor.analysis.tracks import Tracks
+from monitor.analysis.tracks import MAX_APPEND, Tracks
 from monitor.analysis.waveform import WaveformJudge
 from monitor.analysis.waves import WaveWatch
-from monitor.events import LABELS, Beat, Event, Summary, Vitals
+from monitor.events import LABELS, Event, Rhythm, Summary, Vitals
 
 
 class Analyser:
@@ -34,61 +36,82 @@ class Analyser:
         self.detector = QrsDetector(self.tracks, self.families, self.intervals, networks.qrs)
         self.labeller = BeatLabeller(self.tracks, self.families, self.intervals, networks.beat)
         self.assessment = Assessment(self.tracks, WaveformJudge(self.tracks, networks.waveform))
+        self.rhythm = RhythmJudge(self.tracks, self.families, networks.rhythm)
         self.waves = WaveWatch(self.tracks)
-        self._unreported: deque[Complex] = deque()  # two at most: each becomes one beat, in order
         self.alarms = AlarmBoard(limits, stream_id)
         self.now = 0
+        self._rate_hz = rate_hz
+        self._piece = int((MAX_APPEND / RATE_HZ - 1) * rate_hz)
+        self._pushed = 0
         self._label_counts: dict[str, int] = dict.fromkeys(LABELS, 0)
         self._rate_counts: Counter[int] = Counter()  # whole bpm, so a few hundred keys at most
 
-    def push(self, samples_mv: np.ndarray, leads_off: bool, events: list[Event]) -> None:
-        """Take no more samples than make `tracks.MAX_APPEND` once resampled."""
-        self.front_end.push(samples_mv, leads_off)
-        if self.now + TICK > self.tracks.end:
-            return
-        self.finder.advance()
-        while self.now + TICK <= self.tracks.end:
-            self.now += TICK
-            self._find_beats(self.now, events)
-            if self.now % STEP == 0:
-                self._assess(events)
+    def run(self, samples_mv: np.ndarray) -> list[Event]:
+        """A whole stream."""
+        return self.push(samples_mv.astype(np.float64), False) + self.finish()
 
-    def finish(self, end_s: float, input_rate_hz: float, events: list[Event]) -> None:
-        """Label the last beats. The padding that lets them be judged is no signal, and raises no alarm."""
-        self.front_end.hold(round(2 * input_rate_hz))
+    def push(self, samples_mv: np.ndarray, leads_off: bool) -> list[Event]:
+        events: list[Event] = []
+        self._pushed += samples_mv.size
+        for start in range(0, samples_mv.size, self._piece):
+            self.front_end.push(samples_mv[start : start + self._piece], leads_off)
+            self.finder.advance()
+            while self.now + TICK <= self.tracks.end:
+                self.now += TICK
+                self._find_beats(self.now, events)
+                if self.now % STEP == 0:
+                    self._assess(events)
+        return events
+
+    def finish(self) -> list[Event]:
+        """Label the last beats. The padding that lets them be judged is never assessed as signal."""
+        events: list[Event] = []
+        end_s = self._pushed / self._rate_hz
+        self.front_end.hold(round(2 * self._rate_hz))
         self.finder.advance()
         self._find_beats(round(end_s * RATE_HZ) + LOOK_AHEAD - 4, events)
         self._report(self.labeller.release(), events)
-        rates = self._rate_counts
-        median_bpm = None
-        if rates:
-            ordered = sorted(rates)
-            middle = np.searchsorted(np.cumsum([rates[bpm] for bpm in ordered]), rates.total() / 2)
-            median_bpm = ordered[middle]
-        events.append(
-            Summary(round(end_s, 3), self._label_counts, median_bpm, "normal" if rates else "noisy")
+        rhythm = self.rhythm.of_whole_stream(self.now)
+        # With too few beats to judge, a rate of zero or VF was still read from the signal.
+        readable = 0 in self._rate_counts or self.assessment.facts.fibrillation_s
+        summary = Summary(
+            round(end_s, 3),
+            self._label_counts,
+            self._median_bpm(),
+            rhythm or ("other" if readable else "noisy"),
         )
+        return [*events, summary]
+
+    def _median_bpm(self) -> int | None:
+        remaining = self._rate_counts.total() / 2
+        for bpm in sorted(self._rate_counts):
+            remaining -= self._rate_counts[bpm]
+            if remaining <= 0:
+                return bpm
+        return None
 
     def _find_beats(self, now: int, events: list[Event]) -> None:
         assessment = self.assessment
         while candidate := self.finder.due(now):
             if found := self.detector.judge(candidate, assessment.ventricular):
                 assessment.add_complex(found)
-                self._unreported.append(found)
                 self._report(self.labeller.add(found), events)
         if self.labeller.is_due(now):
             self._report(self.labeller.release(), events)
 
-    def _report(self, beats: list[Beat], events: list[Event]) -> None:
-        complexes = [self._unreported.popleft() for _ in beats]
+    def _report(self, beats: list[Labelled], events: list[Event]) -> None:
         # Fibrillation has no beats, whatever its waves look like one by one.
         if "ventricular_fibrillation" in self.alarms.active and self.assessment.facts.fibrillation_s:
             return
-        for beat, found in zip(beats, complexes, strict=True):
+        for labelled in beats:
+            self.rhythm.features.add_beat(labelled)
+            beat = labelled.event(
+                in_af=self.rhythm.rhythm == "af", in_vt=self.assessment.facts.wide_tachycardia_s > 0
+            )
             events.append(beat)
             self._label_counts[beat.label] += 1
             self.assessment.add_beat(beat)
-            self.waves.add_beat(beat, found.at, found.family is self.families.normal)
+            self.waves.add_beat(beat, labelled.found.at, labelled.found.is_normal)
             # At once: two beats can come between assessments, and the second may end a run.
             self.assessment.facts.t = self.now / RATE_HZ
             events += self.alarms.after_beat(self.assessment.facts)
@@ -101,11 +124,26 @@ class Analyser:
             self.families.loosen()
         if assessment.lost or facts.unreadable or facts.fibrillation_s:
             self.waves.forget()
+        if self.now % RHYTHM_STEP == 0:
+            self.rhythm.update(self.now)
+        rhythm = self._shown_rhythm()
+        facts.atrial_fibrillation_s = self.rhythm.af_lasted_s(self.now) if rhythm == "af" else 0.0
         events += self.alarms.update(facts)
         if self.now % RATE_HZ == 0:
             heart_rate = None if facts.heart_rate is None else round(facts.heart_rate)
             if heart_rate is not None:
                 self._rate_counts[heart_rate] += 1
-            waves, findings = self.waves.read(self.now, heart_rate, None)
+            waves, findings = self.waves.read(self.now, heart_rate, rhythm)
             quality = round(assessment.quality, 2)
-            events.append(Vitals(facts.t, heart_rate, None, quality, facts.pvc_per_min, findings, waves))
+            events.append(Vitals(facts.t, heart_rate, rhythm, quality, facts.pvc_per_min, findings, waves))
+
+    def _shown_rhythm(self) -> Rhythm | None:
+        """The last 30 s must not speak for a present that is plainly different."""
+        facts = self.assessment.facts
+        if self.assessment.lost:
+            return None
+        if facts.unreadable:
+            return "noisy"
+        if facts.fibrillation_s or facts.wide_tachycardia_s or facts.heart_rate == 0:
+            return "other"
+        return self.rhythm.rhythm

@@ -19,8 +19,12 @@ _VT_PROBABILITY = 0.9
 _VT_LOOKS = 3
 _ALLOWS_VT = 0.1
 _NOISE_PROBABILITY = 0.6
+# Hum this loud, and so many times the ECG, drives a board into its rails or leaks past the notches.
+_LOUD_HUM_MV, _SWAMPING_HUM = 0.7, 15.0
 # After so long unseen, what came before says nothing about the present.
 _LOST_S = 1.0
+# A rate with no interval newer than this is an old number, and is not shown.
+_LONGEST_RR_S = 5.0
 
 
 class Assessment:
@@ -30,8 +34,9 @@ class Assessment:
         self._heart_rate = HeartRate()
         self._looks: deque[Look] = deque([ORGANISED] * 4, maxlen=4)
         self._pvc_times: deque[float] = deque(maxlen=360)
-        self._last_complex = self._last_doubt = 0
-        self._unseen_s = 0.0
+        self._last_complex = self._last_doubt = self._last_interval = 0
+        self._last_was_normal = False
+        self._unseen_s = self._hum_with_beats_mv = 0.0
         self._vf_looks = self._vt_looks = 0
         self.facts = Facts()
         self.quality = 0.0
@@ -42,11 +47,18 @@ class Assessment:
         return self._looks[-1].vt + self._looks[-1].vf > 0.5
 
     def add_complex(self, found: Complex) -> None:
-        if not found.plain or not found.rr_s or not 0.4 < found.rr_s < 1.6:
+        rr_s = found.rr_s or 0.0
+        may_be_run = not found.is_normal and not self._last_was_normal
+        if not found.plain or may_be_run or rr_s < (0.6 if found.family.is_wide and found.is_normal else 0.3):
             self._last_doubt = found.at
+        self._last_was_normal = found.is_normal
+        self._hum_with_beats_mv += 0.15 * (
+            min(self._watch.hum_mv, 2 * self._hum_with_beats_mv + 0.1) - self._hum_with_beats_mv
+        )
         self._last_complex, self._unseen_s = found.at, 0.0
-        if found.rr_s is not None and found.rr_s < 5:
+        if found.rr_s is not None and found.rr_s < _LONGEST_RR_S:
             self._heart_rate.add(found.rr_s)
+            self._last_interval = found.at
 
     def add_beat(self, beat: Beat) -> None:
         facts = self.facts
@@ -66,7 +78,8 @@ class Assessment:
         if now % RATE_HZ == 0:
             self._look(now)
             facts.unreadable = self._why_unreadable()
-        if self.lost or facts.unreadable or facts.fibrillation_s:
+        stale = now - LOOK_AHEAD - self._last_interval > samples(_LONGEST_RR_S)
+        if self.lost or stale or facts.unreadable or facts.fibrillation_s:
             self._heart_rate.forget()
             facts.forget_beats()
         self._time_silence(now)
@@ -89,23 +102,33 @@ class Assessment:
         self._vt_looks = self._vt_looks + 1 if look.vt + look.vf > _VT_PROBABILITY else 0
         facts.fibrillation_s = self._vf_looks + _LOOK_LAG_S - 1 if is_vf else 0.0
         facts.wide_tachycardia_s = self._vt_looks + _LOOK_LAG_S if self._vt_looks >= _VT_LOOKS else 0.0
-        facts.may_be_ventricular = any(one.vt + one.vf > _ALLOWS_VT for one in self._looks)
+        facts.may_be_ventricular = any(one.vt + one.vf + one.run > _ALLOWS_VT for one in self._looks)
 
     def _why_unreadable(self) -> str | None:
         watch, look = self._watch, self._looks[-1]
         noise = (look.noise + self._looks[-2].noise) / 2
         seen = 1 - (watch.missing_s + watch.leads_off_s) / WINDOW_S
-        self.quality = 0.0 if self.lost else max(min(seen, 1 - noise, 1 - 0.6 * watch.hum), 0.0)
-        if watch.hum >= 1:
+        self.quality = 0.0 if self.lost else max(min(seen, 1 - noise), 0.0)
+        if self._is_only_hum():
+            self.quality = 0.0
             return "mains hum swamps it"
         if noise > _NOISE_PROBABILITY and not self._vf_looks:
-            return "the input is clipping" if watch.clipping >= 1 else "motion or muscle noise"
+            return "the input is clipping" if watch.is_clipping else "motion or muscle noise"
         return None
+
+    def _is_only_hum(self) -> bool:
+        watch = self._watch
+        if watch.hum_mv > max(_LOUD_HUM_MV, _SWAMPING_HUM * watch.ecg_mv):
+            return True
+        # Beats that stop under the hum they always had are asystole. If hum came in their place, or there
+        # was never anything else, the electrodes are not on the patient.
+        return self.facts.silent_s >= 2 and watch.hum_mv > max(watch.ecg_mv, 3 * self._hum_with_beats_mv)
 
     def _time_silence(self, now: int) -> None:
         facts, watch = self.facts, self._watch
         # Noise stops the clock but does not reset it, so that bursts of it cannot put off an asystole.
-        self._unseen_s += _STEP_S if facts.unreadable or facts.fibrillation_s else watch.unseen_now_s
+        busy = facts.unreadable or facts.fibrillation_s or self.ventricular
+        self._unseen_s += _STEP_S if busy else watch.unseen_now_s
         if self.lost:
             self._last_complex, self._unseen_s = now - LOOK_AHEAD, 0.0
         silent_s = (now - LOOK_AHEAD - self._last_complex) / RATE_HZ - self._unseen_s

@@ -5,6 +5,7 @@ import numpy as np
 from monitor.analysis.timing import RATE_HZ, samples
 from monitor.analysis.tracks import BAND, HUM, RAW, SEEN, STATUS
 from monitor.dsp.kernel import window_kernel
+from monitor.dsp.stats import ranked
 
 # The window around a QRS centre holds a PR of 0.4 s and a QT of 0.75 s.
 BEFORE = samples(0.5)
@@ -36,35 +37,42 @@ _TONES, _TONE_WEIGHTS = _hum_fit()
 
 @window_kernel
 def average_beats(
-    tracks: np.ndarray, origin: int, now: int, beats: np.ndarray, rows: np.ndarray, mean_mv: np.ndarray
+    tracks: np.ndarray,
+    origin: int,
+    now: int,
+    beats: np.ndarray,
+    rows: np.ndarray,
+    mean_mv: np.ndarray,
+    lists: np.ndarray,
 ) -> tuple[int, int, int, int]:
-    """Fill `mean_mv`, and the first of `rows` with the beats that made it.
+    """Fill `mean_mv`, and the first of `rows` with the beats that made it. `lists` is scratch.
 
     Returns their count (0 if too few), their usual RR before and after, and their shortest RR after.
     """
     at, last = beats[:, AT], len(beats) - 1
-    chosen = np.empty(len(beats), np.int64)
-    before, after = np.empty(len(beats)), np.empty(len(beats))
+    chosen, before, after = lists[0], lists[1], lists[2]
     count = 0
     for k in range(last - 1, 0, -1):
         if beats[k, USABLE] and at[k] + AFTER <= now and count < MAX_BEATS:
             before[count], after[count] = at[k] - at[k - 1], at[k + 1] - at[k]
             if max(before[count], after[count]) < _LONGEST_RR and _seen(tracks, at[k] - origin):
                 chosen[count] = k
-                count += _alike(tracks, at[k] - origin, at[chosen[0]] - origin)
+                count += _alike(tracks, at[k] - origin, at[int(chosen[0])] - origin)
     if count < MIN_BEATS:
         return 0, 0, 0, 0
 
     # An early beat has another P and QT, and an early follower lies on the T wave.
-    usual_before, usual_after = _middle(before[:count]), _middle(after[:count])
+    usual_before, usual_after = ranked(before[:count], count // 2), ranked(after[:count], count // 2)
     kept, shortest = 0, usual_after
     for i in range(count):
         if before[i] >= 0.75 * usual_before and after[i] >= 0.85 * usual_after:
-            _level(tracks, origin, beats, chosen[i], rows[kept])
+            _level(tracks, origin, beats, int(chosen[i]), rows[kept])
             kept, shortest = kept + 1, min(shortest, after[i])
     if kept < MIN_BEATS:
         return 0, 0, 0, 0
-    kept = _drop_outliers(rows[:kept], min(BEFORE + int(shortest) - _KNOT_START, LENGTH), mean_mv)
+    kept = _drop_outliers(
+        rows[:kept], min(BEFORE + int(shortest) - _KNOT_START, LENGTH), mean_mv, before[:kept]
+    )
     _remove_hum(mean_mv)
     return kept, int(usual_before), int(usual_after), int(shortest)
 
@@ -87,19 +95,6 @@ def _alike(tracks: np.ndarray, column: int, newest: int) -> bool:
         difference += (one[i] - other[i]) ** 2
         energy += one[i] ** 2 + other[i] ** 2
     return bool(difference <= _SAME_SHAPE * energy)
-
-
-@window_kernel
-def _middle(values: np.ndarray) -> float:
-    """The upper median. For a dozen values, counting is quicker than sorting."""
-    for value in values:
-        below = equal = 0
-        for other in values:
-            below += other < value
-            equal += other == value
-        if below <= values.size // 2 < below + equal:
-            return value
-    return values[0]
 
 
 @window_kernel
@@ -131,15 +126,14 @@ def _level(tracks: np.ndarray, origin: int, beats: np.ndarray, k: int, row: np.n
 
 
 @window_kernel
-def _drop_outliers(rows: np.ndarray, stop: int, mean_mv: np.ndarray) -> int:
+def _drop_outliers(rows: np.ndarray, stop: int, mean_mv: np.ndarray, errors: np.ndarray) -> int:
     _mean(rows, mean_mv)
-    errors = np.empty(len(rows))
     for k in range(len(rows)):
         error = np.float32(0)
         for i in range(stop):
             error += (rows[k, i] - mean_mv[i]) ** 2
         errors[k] = error
-    limit = _OUTLIER * _middle(errors)
+    limit = _OUTLIER * ranked(errors, errors.size // 2)
     kept = 0
     for k in range(len(rows)):
         if errors[k] <= limit or kept + len(rows) - k <= MIN_BEATS:

@@ -12,11 +12,12 @@ from monitor.analysis.timing import LABEL_DEADLINE, LOOK_AHEAD, RATE_HZ
 from monitor.analysis.tracks import ECG, Tracks
 from monitor.dsp.fdm import band_bounds, dct_basis, split_bands
 from monitor.dsp.kernel import window_kernel
+from monitor.dsp.stats import spread
 
 BAND_EDGES_HZ = (4, 10, 20)
 _BANDS = len(BAND_EDGES_HZ) + 1
 SERIES_SHAPE = (2 * _BANDS, shapes.LENGTH // 2)
-_SHAPE_FEATURES, _NEXT_FEATURES, _RHYTHM_FEATURES = 22, 6, 32
+_SHAPE_FEATURES, _NEXT_FEATURES, _RHYTHM_FEATURES = 24, 6, 32
 CONTEXT_SIZE = _SHAPE_FEATURES + _NEXT_FEATURES + _RHYTHM_FEATURES
 # A longer wait for the next beat cannot be timed before the label is due.
 _LONGEST_NEXT_S = (LABEL_DEADLINE - LOOK_AHEAD) / RATE_HZ
@@ -72,7 +73,7 @@ class BeatFeatures:
             normal.width / 25,
             2 * normal.earliness,
             *self._describe_family(beat.family, normal),
-            *self._describe_family(self._nearest_other(normal), normal)[:4],
+            *self._describe_family(self._nearest_other(normal), normal)[:5],
             2 * math.sqrt(abs(families.distances[normal.slot])) if families.normal else 0.0,
         )
 
@@ -95,10 +96,11 @@ class BeatFeatures:
 
     def _describe_family(self, family: Family | None, normal: Family) -> tuple[float, ...]:
         if family is None:
-            return (2.0, 0.0, 0.0, 0.0, 0.0)
+            return (2.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         return (
             2 * math.sqrt(abs(self._families.distances[family.slot])) if family.beats > 1 else 2.0,
             math.log1p(family.share) / 2,
+            2 * family.credit / (family.share + 1),
             2 * family.earliness,
             2 * math.log(family.width / normal.width),
             math.log(family.height / normal.height),
@@ -116,7 +118,7 @@ def _fill_series(
     series: np.ndarray,
 ) -> None:
     qrs_mv = normal_mv[shapes.QRS_START : shapes.QRS_START + shapes.QRS_LENGTH]
-    gain = 5 / max(qrs_mv.max() - qrs_mv.min(), 0.1)
+    gain = 5 / max(spread(qrs_mv), 0.1)
     beat_mv = tracks[ECG, column - shapes.BEFORE : column + shapes.AFTER]
     for i in range(scratch.size):
         scratch[i] = gain * beat_mv[2 * i]

@@ -9,6 +9,7 @@ from monitor.analysis.timing import LOOK_AHEAD
 from monitor.analysis.tracks import BAND, ECG, ENVELOPE, MAX_APPEND, STATUS, Tracks
 from monitor.dsp.emd import make_workspace, sift_modes
 from monitor.dsp.kernel import kernel
+from monitor.dsp.stats import extent, spread
 
 # The EMD runs on every second sample, as the band ends at 20 Hz. These three count those samples;
 # the margins keep end effects out of the part that is used.
@@ -23,10 +24,12 @@ _SMOOTHING = 6
 # The rest count samples at RATE_HZ.
 BAND_DELAY = 3
 _PEAK_REACH = 24
+_CENTRE_REACH = 30
+_MAX_OFF_PEAK = 11
 _QRS_REACH = 20
 _FLOOR_BEFORE = 256
-# EC13: nothing of 0.15 mV or less is a QRS.
-MIN_QRS_MV = 0.155
+# EC13: nothing of 0.15 mV or less is a QRS. The filters' undershoot adds up to a tenth.
+MIN_QRS_MV = 0.17
 
 
 class Candidate(NamedTuple):
@@ -59,7 +62,7 @@ class CandidateFinder:
         stop = start + 2 * _HOP * hops
         _fill_envelope(tracks.data, start, stop, self._modes, self._work)
         count, self._last_blind = _find_peaks(
-            tracks.data, origin, start - _PEAK_REACH, stop - _PEAK_REACH, self._last_blind, self._found
+            tracks.data, origin, start - _CENTRE_REACH, stop - _CENTRE_REACH, self._last_blind, self._found
         )
         self._enveloped = stop + origin
         for at, height, floor, amplitude_mv, last_blind in self._found[:count].tolist():
@@ -77,9 +80,10 @@ def _fill_envelope(tracks: np.ndarray, start: int, stop: int, modes: np.ndarray,
     for hop in range(start, stop, 2 * _HOP):
         for i in range(EMD_WINDOW):
             modes[EMD_IMFS, i] = tracks[BAND, hop + 2 * (i - _MARGIN)]
-        sift_modes(modes, EMD_SIFTS, 0.0, work)
+        # A lone complex on a silent baseline has too few extrema to sift, and is left in the residue.
+        rows = EMD_IMFS + (sift_modes(modes, np.int64(EMD_SIFTS), 0.0, work) < EMD_IMFS)
         summed, slope = modes[0], modes[1]
-        for k in range(1, EMD_IMFS):
+        for k in range(1, rows):
             for i in range(EMD_WINDOW):
                 summed[i] += modes[k, i]
         for i in range(1, EMD_WINDOW - 1):
@@ -103,13 +107,13 @@ def _find_peaks(
         height = envelope[column]
         if height <= envelope[column - 2] or height < envelope[column + 2]:
             continue
-        if height <= envelope[column - _PEAK_REACH : column].max():
+        if height <= extent(envelope[column - _PEAK_REACH : column])[1]:
             continue
-        if height < envelope[column : column + _PEAK_REACH].max():
+        if height < extent(envelope[column : column + _PEAK_REACH])[1]:
             continue
-        centre = column - BAND_DELAY
+        centre = column + _off_peak(envelope, column) - BAND_DELAY
         complex_mv = tracks[ECG, centre - _QRS_REACH : centre + _QRS_REACH]
-        amplitude_mv = complex_mv.max() - complex_mv.min()
+        amplitude_mv = spread(complex_mv)
         if amplitude_mv < MIN_QRS_MV or tracks[STATUS, centre] > 0 or centre + origin < 0:
             continue
         found[count, 0] = centre + origin
@@ -119,6 +123,17 @@ def _find_peaks(
         found[count, 4] = last_blind
         count += 1
     return count, last_blind
+
+
+@kernel
+def _off_peak(envelope: np.ndarray, peak: int) -> int:
+    """The centre of mass: the peak itself jumps between the slopes of a wide or notched complex."""
+    total = moment = 0.0
+    for offset in range(-_CENTRE_REACH, _CENTRE_REACH + 1, 2):
+        mass = max(envelope[peak + offset] - 0.35 * envelope[peak], 0.0)
+        total += mass
+        moment += mass * offset
+    return min(max(round(moment / total), -_MAX_OFF_PEAK), _MAX_OFF_PEAK)
 
 
 @kernel

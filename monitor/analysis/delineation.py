@@ -11,6 +11,7 @@ import numpy as np
 from monitor.analysis.average_beat import BEFORE, LENGTH
 from monitor.analysis.timing import RATE_HZ
 from monitor.dsp.kernel import window_kernel
+from monitor.dsp.stats import total
 
 NOT_FOUND = -1.0
 # The steep part of a QRS lies here, and its edges no further out than the reaches.
@@ -88,16 +89,18 @@ def _edge(slope: np.ndarray, start: int, reach: int, floor: float, lull: int) ->
 def _smooth(beat_mv: np.ndarray, first: int, stop: int, taps: np.ndarray, out: np.ndarray) -> None:
     """Smooth `first` up to `stop`, holding the level beyond them so that the QRS does not leak in."""
     half = len(taps) // 2
-    held = np.empty(LENGTH + 2 * half, np.float32)
-    held[: half + first] = (beat_mv[first] + beat_mv[first + 1] + beat_mv[first + 2]) / 3
-    held[half + stop :] = (beat_mv[stop - 3] + beat_mv[stop - 2] + beat_mv[stop - 1]) / 3
-    for i in range(first, stop):
-        held[half + i] = beat_mv[i]
+    before_mv, after_mv = total(beat_mv[first : first + 3]) / 3, total(beat_mv[stop - 3 : stop]) / 3
     out[:] = 0
     for k in range(len(taps)):
-        shifted, weight = held[k:], taps[k]
-        for i in range(LENGTH):
-            out[i] += weight * shifted[i]
+        shift, weight = k - half, taps[k]
+        start, end = max(first - shift, 0), min(stop - shift, LENGTH)
+        for i in range(start):
+            out[i] += weight * before_mv
+        inside, source = out[start:end], beat_mv[start + shift :]
+        for i in range(inside.size):
+            inside[i] += weight * source[i]
+        for i in range(end, LENGTH):
+            out[i] += weight * after_mv
 
 
 def _two_boxes(first: int, second: int) -> np.ndarray:
@@ -182,7 +185,7 @@ def find_t(
 
     The T wave's last limb is the large one that returns to the baseline at a likely time.
     """
-    baseline_mv = beat_mv[int(qrs_onset) - 4 : int(qrs_onset) + 1].mean()
+    baseline_mv = total(beat_mv[int(qrs_onset) - 4 : int(qrs_onset) + 1]) / 5
     _smooth(beat_mv, int(qrs_end) + 1, LENGTH, _T_TAPS, smooth_mv)
     best, end, peak, turn, height_mv, biphasic = 0.0, NOT_FOUND, 0, 0, 0.0, False
     start = int(qrs_end) + 5
@@ -220,15 +223,15 @@ def find_t(
 @window_kernel
 def standard_error_mv(rows: np.ndarray, peak: int, left: int, right: int) -> float:
     """How unsure the height of `peak` over its two sides is, from how it varies among the beats."""
-    total = squares = 0.0
+    sum_mv = squares = 0.0
     for row in rows:
         height_mv = 0.0
         for i in range(-2, 3):
             height_mv += (row[peak + i] - (row[left + i] + row[right + i]) / 2) / 5
-        total += height_mv
+        sum_mv += height_mv
         squares += height_mv**2
     count = len(rows)
-    return math.sqrt(max(squares - total**2 / count, 0.0) / (count * (count - 1)))
+    return math.sqrt(max(squares - sum_mv**2 / count, 0.0) / (count * (count - 1)))
 
 
 @window_kernel

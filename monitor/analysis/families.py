@@ -1,12 +1,13 @@
 """Shape families: running averages of the beat shapes that a patient has, and which of them is normal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from monitor.analysis import shapes
 from monitor.analysis.timing import samples
-from monitor.analysis.tracks import Tracks
+from monitor.analysis.tracks import ECG, Tracks
 
 MAX_FAMILIES = 8
 SAME_SHAPE = 0.12
@@ -17,6 +18,7 @@ _FAST_RR_S = 0.6
 _WIDE = samples(0.115)
 # This many slow beats of one new shape in a row are a lasting change, such as a new posture or lead.
 _TAKEOVER_BEATS = 8
+_PROBATION = 12
 
 
 @dataclass(slots=True)
@@ -30,7 +32,11 @@ class Family:
     width: float = 0.0
     height: float = 0.0
     plain_beats: int = 0  # how many more may be called N without asking the network
-    plain_confidence: float = 0.0
+    plain_probabilities: Sequence[float] = ()
+
+    @property
+    def is_wide(self) -> bool:
+        return self.width > _WIDE
 
     @property
     def claim(self) -> float:
@@ -65,6 +71,10 @@ class Families:
             return at
         return at + self.shifts.item(family.slot)
 
+    def likeness(self, at: int, family: Family, part: slice) -> float:
+        beat_mv = self._tracks.window(ECG, at - shapes.BEFORE + part.start, at - shapes.BEFORE + part.stop)
+        return shapes.likeness(beat_mv, self.shapes[family.slot, shapes.SHAPE_ECG, part])
+
     def commonest_other(self) -> Family | None:
         others = [f for f in self.members if f is not self.normal and f.beats >= ESTABLISHED_BEATS]
         return max(others, key=lambda family: family.share, default=None)
@@ -93,8 +103,14 @@ class Families:
     def vote(self, family: Family, rr_s: float, on_time: bool, ventricular: bool) -> None:
         """Count the latest beat towards which family is normal. `ventricular` is the waveform's opinion."""
         normal = self.normal
-        if family is not normal and (ventricular or self._may_be_tachycardia(family, rr_s)):
+        fast_and_wide = rr_s < _FAST_RR_S and family.width > min(
+            1.2 * normal.width if normal else _WIDE, _WIDE
+        )
+        if family is not normal and (ventricular or (normal and fast_and_wide)):
+            # VT is never learned as normal, however long it lasts.
             self._streak = 0
+            if normal is None:
+                family.credit = 0.0
             return
         # Noise makes families of one. They must not wear away what was learned before it.
         if family.beats > 1:
@@ -104,16 +120,14 @@ class Families:
         family.credit += 1.0 if on_time else 0.15
         if family is normal or family.beats < 2:
             return
-        if normal is None or family.claim > 1.15 * normal.claim:
+        if normal is None:
+            # A stream may open in VT, so the waveform gets time to say so.
+            self.normal = None if fast_and_wide and family.credit < _PROBATION else family
+        elif family.claim > 1.15 * normal.claim:
             self.normal = family
         elif self._streak >= _TAKEOVER_BEATS:
             self.normal = family
             family.credit = max(family.credit, normal.credit)
-
-    def _may_be_tachycardia(self, family: Family, rr_s: float) -> bool:
-        if rr_s >= _FAST_RR_S or self.normal is None:
-            return False
-        return family.width > min(1.2 * self.normal.width, _WIDE)
 
     def loosen(self) -> None:
         """The electrodes may have moved: let a new shape take over within a few beats."""

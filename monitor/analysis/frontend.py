@@ -19,6 +19,7 @@ _CONSTANT_S = 2.25
 # Beyond any amplifier's offset; such a sample is corrupt, and would ring in the filters for minutes.
 _LARGEST_MV = 1e5
 _HELD, _MISSING_RUN, _CONSTANT_RUN = range(3)
+_SECTIONS = 7
 
 
 class FrontEnd:
@@ -70,7 +71,7 @@ def _screen(
     status: np.ndarray,
 ) -> None:
     """Give each sample a status, and hold the last good value in place of those that are unusable."""
-    last, missing_run, constant_run = state
+    last, missing_run, constant_run = state[_HELD], state[_MISSING_RUN], state[_CONSTANT_RUN]
     for i, value in enumerate(samples_mv):
         if leads_off:
             missing_run = bridged
@@ -102,10 +103,13 @@ def _fill_tracks(
             # At the start and after each gap, so that an electrode offset is never seen as a step.
             if not settled:
                 filters.settle(sections, state, value)
-            level = filters.step(sections, state, 0, 1, value)
-            without_mains = filters.step(sections, state, 1, 3, level)
-            ecg = filters.step(sections, state, 3, 5, without_mains)
-            band = filters.step(sections, state, 5, 7, ecg)
+            # The signal is tapped after the baseline filter, the notches, the low-pass and the band-pass.
+            band = value
+            for k in range(_SECTIONS):
+                band = filters.step(sections, state, k, band)
+                level = band if k == 0 else level
+                without_mains = band if k == 2 else without_mains
+                ecg = band if k == 4 else ecg
         settled = status[i] == SEEN
         at = np.uintp(column + i)
         tracks[RAW, at] = value

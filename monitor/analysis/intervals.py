@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.dsp.kernel import window_kernel
+from monitor.dsp.stats import ranked
 
 KEPT = 48
 # Rows: the interval; whether the beat that ended it had the normal shape; how like the normal its P wave was.
@@ -37,27 +38,14 @@ def _add(
             table[row, i] = table[row, i - 1]
     table[RR, 0], table[IS_NORMAL, 0], table[P_LIKENESS, 0] = rr_s, is_normal, p_likeness
     rr = table[RR]
-    usual_s = _ranked(rr[:count], count // 2)
-    long_s = _ranked(rr[:count], count * 85 // 100)
+    usual_s = ranked(rr[:count], count // 2)
+    long_s = ranked(rr[:count], count * 85 // 100)
     steps = min(count - 1, 24)
     for i in range(steps):
         scratch[i] = 2 * abs(rr[i] - rr[i + 1]) / (rr[i] + rr[i + 1])
-    irregularity = _ranked(scratch[:steps], steps // 2) if steps else 0.0
+    irregularity = ranked(scratch[:steps], steps // 2) if steps else 0.0
     recent = min(count, 8)
     recent_s = 0.0
     for i in range(recent):
         recent_s += min(rr[i], 2.5 * usual_s) / recent
     return recent_s, usual_s, long_s, irregularity
-
-
-@window_kernel
-def _ranked(values: np.ndarray, rank: int) -> float:
-    """The value that sorting would put at `rank`, found with no copy."""
-    best = values.max()
-    for value in values:
-        not_above = 0
-        for i in range(values.size):
-            not_above += values[i] <= value
-        if not_above > rank:
-            best = min(best, value)
-    return best

@@ -1,5 +1,9 @@
 """Give each accepted QRS its label."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from monitor.analysis import shapes
 from monitor.analysis.beat_features import BeatFeatures
 from monitor.analysis.families import Families
 from monitor.analysis.intervals import Intervals
@@ -7,7 +11,7 @@ from monitor.analysis.networks import Network
 from monitor.analysis.qrs import Complex
 from monitor.analysis.timing import LABEL_DEADLINE, RATE_HZ, signal_time
 from monitor.analysis.tracks import Tracks
-from monitor.events import LABELS, Beat, Label
+from monitor.events import LABELS, Beat
 
 # After the network is this sure of a normal beat, so many of its plain twins pass without asking again.
 _SURE = 0.97
@@ -15,6 +19,31 @@ _PLAIN_RUN = 7
 # In noise, a label less likely than this would be a guess.
 _NOISY = 0.35
 _GUESS = 0.6
+
+
+class Labelled(NamedTuple):
+    found: Complex
+    probabilities: Sequence[float]  # in the order of LABELS
+
+    def event(self, in_af: bool, in_vt: bool) -> Beat:
+        found, probabilities = self
+        if in_vt and not found.is_normal:
+            # A beat that is one of a long, wide run has no normal neighbour to be compared with.
+            probabilities = [0.0, 0.0, 1.0 - probabilities[4] / 2, 0.0, probabilities[4] / 2]
+        elif in_af:
+            # In AF no beat is premature, since none has a time to keep.
+            probabilities = [probabilities[0] + probabilities[1], 0.0, *probabilities[2:]]
+        confidence = max(probabilities)
+        label = LABELS[probabilities.index(confidence)]
+        if found.noise > _NOISY and confidence < _GUESS:
+            label, confidence = "Q", 1 - confidence
+        return Beat(
+            round(signal_time(found.peak), 3),
+            label,
+            round(confidence, 3),
+            found.rr_s and round(found.rr_s, 3),
+            round(1000 * found.family.width / RATE_HZ) if found.noise < _NOISY else None,
+        )
 
 
 class BeatLabeller:
@@ -27,11 +56,11 @@ class BeatLabeller:
         self._features = BeatFeatures(tracks, families, intervals)
         self.waiting: Complex | None = None
 
-    def add(self, found: Complex) -> list[Beat]:
+    def add(self, found: Complex) -> list[Labelled]:
         beats = self.release(found)
         if self._is_plainly_normal(found):
             found.family.plain_beats -= 1
-            beats.append(_event(found, "N", found.family.plain_confidence))
+            beats.append(Labelled(found, found.family.plain_probabilities))
         else:
             self._features.describe(found)
             self.waiting = found
@@ -40,38 +69,25 @@ class BeatLabeller:
     def is_due(self, now: int) -> bool:
         return self.waiting is not None and now >= self.waiting.at + LABEL_DEADLINE
 
-    def release(self, following: Complex | None = None) -> list[Beat]:
+    def release(self, following: Complex | None = None) -> list[Labelled]:
         found = self.waiting
         if found is None:
             return []
         self._features.describe_next(following)
         probabilities = self._network(self._features.series, self._features.context)
         self.waiting = None
-        confidence = max(probabilities)
-        label = LABELS[probabilities.index(confidence)]
-        found.family.plain_beats = _PLAIN_RUN if label == "N" and confidence > _SURE else 0
-        found.family.plain_confidence = confidence
-        if found.noise > _NOISY and confidence < _GUESS:
-            label, confidence = "Q", 1 - confidence
-        return [_event(found, label, confidence)]
+        found.family.plain_beats = _PLAIN_RUN if probabilities[0] > _SURE else 0
+        found.family.plain_probabilities = probabilities
+        return [Labelled(found, probabilities)]
 
     def _is_plainly_normal(self, found: Complex) -> bool:
         intervals = self._intervals
         return (
             found.plain
             and found.family.plain_beats > 0
-            and found.family is self._families.normal
-            and self._families.distances.item(found.family.slot) < 0.025
+            and found.is_normal
+            and found.distance_to_normal < 0.025
             and found.rr_s is not None
             and found.rr_s > max(0.92 * intervals.recent_s, 0.8 * intervals.long_s)
+            and self._families.likeness(found.at, found.family, shapes.QRS_AND_ST) > 0.97
         )
-
-
-def _event(found: Complex, label: Label, confidence: float) -> Beat:
-    return Beat(
-        round(signal_time(found.peak), 3),
-        label,
-        round(confidence, 3),
-        found.rr_s and round(found.rr_s, 3),
-        round(1000 * found.family.width / RATE_HZ) if found.noise < _NOISY else None,
-    )

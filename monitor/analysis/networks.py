@@ -62,6 +62,7 @@ class Networks(NamedTuple):
     qrs: Network
     beat: Network
     waveform: Network
+    rhythm: Network
 
 
 def load_networks(folder: Path | None = None) -> Networks:

@@ -12,7 +12,7 @@ from monitor.analysis.analyser import Analyser
 from monitor.analysis.frontend import Mains
 from monitor.analysis.networks import load_networks
 from monitor.analysis.timing import MAX_INPUT_HZ, MIN_INPUT_HZ, RATE_HZ, samples
-from monitor.analysis.tracks import ECG, MAX_APPEND, SEEN, STATUS
+from monitor.analysis.tracks import ECG, SEEN, STATUS
 from monitor.errors import InputError
 from monitor.events import Alarm, Event
 
@@ -41,33 +41,26 @@ class Pipeline:
             )
         if mains not in (50, 60, "auto"):
             raise InputError(f"mains must be 50, 60 or 'auto', not {mains!r}")
-        self._rate_hz = float(rate_hz)
-        networks = load_networks(_models)
-        self._analyser = Analyser(self._rate_hz, mains, limits or AlarmLimits(), stream_id, networks)
-        self._piece = int((MAX_APPEND / RATE_HZ - 1) * rate_hz)
-        self._pushed = 0
+        self._analyser = Analyser(
+            float(rate_hz), mains, limits or AlarmLimits(), stream_id, load_networks(_models)
+        )
         self._flushed = False
 
     def push(self, samples_mv: ArrayLike, leads_off: bool = False) -> list[Event]:
-        """Analyse the next samples. NaN is a missing one; `leads_off` says that the board flagged them all."""
+        """Analyse the next samples. NaN is a missing one; `leads_off` is the board's flag on them all."""
         if self._flushed:
             raise RuntimeError("the stream has ended: make a new Pipeline")
         block = np.array(samples_mv, dtype=np.float64, ndmin=1)
         if block.ndim != 1:
             raise InputError(f"samples must be a 1-D array of one lead, not of shape {block.shape}")
-        events: list[Event] = []
-        for start in range(0, block.size, self._piece):
-            self._analyser.push(block[start : start + self._piece], bool(leads_off), events)
-        self._pushed += block.size
-        return events
+        return self._analyser.push(block, bool(leads_off))
 
     def flush(self) -> list[Event]:
         """End the stream: the last beats, then the summary. A second call gives nothing."""
-        events: list[Event] = []
-        if not self._flushed:
-            self._flushed = True
-            self._analyser.finish(self._pushed / self._rate_hz, self._rate_hz, events)
-        return events
+        if self._flushed:
+            return []
+        self._flushed = True
+        return self._analyser.finish()
 
     @property
     def t(self) -> float:

@@ -22,7 +22,6 @@ _SEEN_BEFORE = 2 * SERIES_SHAPE[1] - LOOK_AHEAD
 # Under the 200 ms of 300 bpm.
 _REFRACTORY = samples(0.17)
 _ACCEPT_PROBABILITY = 0.5
-_P_WAVE = slice(shapes.BEFORE - 68, shapes.BEFORE - 16)
 
 
 @dataclass(slots=True)
@@ -37,6 +36,9 @@ class Complex:
     probability: float
     plain: bool
     at_normal: int  # its centre, slid to fit the normal shape
+    distance_to_normal: float = 0.0
+    p_likeness: float = 0.0
+    is_normal: bool = False  # of the normal shape
 
 
 class QrsDetector:
@@ -84,12 +86,13 @@ class QrsDetector:
     def _is_plainly_a_beat(
         self, candidate: Candidate, since_s: float, family: Family, distance: float
     ) -> bool:
+        """A clean twin of a well-known shape, too late to be a T wave."""
         return (
             distance < 0.06
-            and family.credit > 4
+            and family.share > 5
             and candidate.floor < 0.25 * candidate.height
-            and candidate.height > 0.6 * self._usual_height
-            and since_s > 0.7 * self._intervals.recent_s
+            and candidate.height > 0.6 * min(self._usual_height, (self._families.normal or family).height)
+            and since_s > min(0.7 * self._intervals.recent_s, 0.42)
         )
 
     def _ask_network(self, candidate: Candidate, since_s: float, distance: float) -> float:
@@ -143,24 +146,18 @@ class QrsDetector:
             beat.rr_s = (beat.at - previous) / RATE_HZ
         rr_s = beat.rr_s or intervals.usual_s
         earliness = math.log(rr_s / intervals.table.item(0, 0)) if intervals.count else 0.0
-        p_likeness = self._p_likeness(beat.at)
+        if normal := families.normal:
+            beat.distance_to_normal = families.distances.item(normal.slot)
+            beat.p_likeness = families.likeness(beat.at_normal, normal, shapes.P_WAVE)
         # The template is to show the sinus beat, even when early beats of the same shape outnumber it.
         late_enough = rr_s > 0.8 * intervals.long_s
         families.add(family, beat.at, candidate.height, weight=0.12 if late_enough else 0.02)
         family.earliness += (earliness - family.earliness) / min(family.beats, 12)
         families.vote(family, rr_s, earliness > -0.12 and rr_s > 0.85 * intervals.recent_s, ventricular)
+        beat.is_normal = family is families.normal
         beat.peak = beat.at + family.r_offset
         if beat.rr_s is not None:
-            intervals.add(min(beat.rr_s, 5.0), family is families.normal, p_likeness)
-
-    def _p_likeness(self, at: int) -> float:
-        normal = self._families.normal
-        if normal is None:
-            return 0.0
-        beat_mv = self._tracks.window(ECG, at - shapes.BEFORE, at)
-        return shapes.likeness(
-            beat_mv[_P_WAVE], self._families.shapes[normal.slot, shapes.SHAPE_ECG, _P_WAVE]
-        )
+            intervals.add(min(beat.rr_s, 5.0), beat.is_normal, beat.p_likeness)
 
 
 def _drift(level: float, value: float) -> float:

@@ -5,17 +5,16 @@ import numpy as np
 from monitor.analysis.timing import RATE_HZ
 from monitor.analysis.tracks import ECG, HUM, LEADS_OFF, MISSING, RAW, STATUS, Tracks
 from monitor.dsp.kernel import window_kernel
+from monitor.dsp.stats import extent, total
 
 STEP = RATE_HZ // 2
 _STEPS_KEPT = 8
-# Hum this many times the size of the ECG drives a board into its rails, or leaks past the notches.
-_SWAMPING_HUM = 15.0
 _CLIPPED_SHARE = 0.25
 _STILL_MV = 1e-6
 
 
 class SignalWatch:
-    """Plain measurements of the last 4 s, renewed every half second."""
+    """Plain measurements of the last 4 s (sizes: of the last second), renewed every half second."""
 
     def __init__(self, tracks: Tracks) -> None:
         self._tracks = tracks
@@ -24,21 +23,29 @@ class SignalWatch:
         self.missing_s = self.leads_off_s = 0.0
         self.unseen_now_s = 0.0
         self.is_still = False
-        self.hum = self.clipping = 0.0  # 1 or more spoils the signal
+        self.is_clipping = False
+        self.hum_mv = self.ecg_mv = 0.0  # RMS
 
     def update(self, now: int) -> None:
         tracks = self._tracks
         self._count += 1
-        self.missing_s, self.leads_off_s, self.unseen_now_s, self.is_still, self.hum, self.clipping = (
-            _measure(tracks.data, now - tracks.origin, self._steps, self._count % _STEPS_KEPT)
-        )
+        (
+            self.missing_s,
+            self.leads_off_s,
+            self.unseen_now_s,
+            self.is_still,
+            self.is_clipping,
+            self.hum_mv,
+            self.ecg_mv,
+        ) = _measure(tracks.data, now - tracks.origin, self._steps, self._count % _STEPS_KEPT)
 
 
 @window_kernel
 def _measure(
     tracks: np.ndarray, stop: int, steps: np.ndarray, slot: int
-) -> tuple[float, float, float, bool, float, float]:
-    missing, leads_off, hum_energy, ecg_energy, railed, lowest, highest = steps
+) -> tuple[float, float, float, bool, bool, float, float]:
+    missing, leads_off, hum_energy, ecg_energy = steps[0], steps[1], steps[2], steps[3]
+    railed, lowest, highest = steps[4], steps[5], steps[6]
     raw_mv, status = tracks[RAW, stop - STEP : stop], tracks[STATUS, stop - STEP : stop]
     hum_mv, ecg_mv = tracks[HUM, stop - STEP : stop], tracks[ECG, stop - STEP : stop]
     missing_count = off_count = 0
@@ -54,7 +61,7 @@ def _measure(
     hum_energy[slot], ecg_energy[slot], lowest[slot], highest[slot] = hum_sum, ecg_sum, low_mv, high_mv
 
     # Samples that stand still at the top or the bottom of the range. The resampler rings a little there.
-    bottom_mv, top_mv = lowest.min(), highest.max()
+    bottom_mv, top_mv = extent(lowest)[0], extent(highest)[1]
     margin_mv = 0.08 * (top_mv - bottom_mv)
     at_top = at_bottom = 0
     for i in range(4, STEP):
@@ -64,10 +71,11 @@ def _measure(
     railed[slot] = (at_top + at_bottom) / STEP
 
     return (
-        missing.sum(),
-        leads_off.sum(),
+        total(missing),
+        total(leads_off),
         missing[slot] + leads_off[slot],
         high_mv - low_mv < _STILL_MV,
-        np.sqrt(hum_energy.sum() / (ecg_energy.sum() + 1e-2)) / _SWAMPING_HUM,
-        railed.mean() / _CLIPPED_SHARE,
+        total(railed) > _CLIPPED_SHARE * _STEPS_KEPT,
+        np.sqrt((hum_energy[slot] + hum_energy[slot - 1]) / (2 * STEP)),
+        np.sqrt((ecg_energy[slot] + ecg_energy[slot - 1]) / (2 * STEP)),
     )

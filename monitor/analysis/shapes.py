@@ -4,6 +4,7 @@ import numpy as np
 
 from monitor.analysis.tracks import BAND, ECG
 from monitor.dsp.kernel import window_kernel
+from monitor.dsp.stats import total
 
 # A beat window holds the P wave and most of the T wave. All in samples at RATE_HZ.
 BEFORE = 88
@@ -13,7 +14,9 @@ SHAPE_ECG, SHAPE_BAND = 0, 1
 # The part on which shapes are matched, and how far one may slide to fit another.
 QRS_START = BEFORE - 24
 QRS_LENGTH = 64
-MAX_SHIFT = 8
+MAX_SHIFT = 12
+P_WAVE = slice(BEFORE - 68, BEFORE - 16)
+QRS_AND_ST = slice(BEFORE - 24, BEFORE + 56)
 _TINY = 1e-9
 
 
@@ -58,12 +61,16 @@ def blend_shape(tracks: np.ndarray, column: int, shape: np.ndarray, weight: floa
 
 @window_kernel
 def _r_offset(beat_mv: np.ndarray) -> int:
-    baseline_mv = (beat_mv[BEFORE - 26 : BEFORE - 18].mean() + beat_mv[BEFORE + 20 : BEFORE + 28].mean()) / 2
-    peak = BEFORE
-    for i in range(BEFORE - 14, BEFORE + 15):
-        if abs(beat_mv[i] - baseline_mv) > abs(beat_mv[peak] - baseline_mv):
-            peak = i
-    return peak - BEFORE
+    """The first large peak: in a wide beat, a later one may be the T wave."""
+    baseline_mv = total(beat_mv[BEFORE - 44 : BEFORE - 24]) / 20
+    largest_mv = 0.0
+    for i in range(BEFORE - 24, BEFORE + 15):
+        largest_mv = max(largest_mv, abs(beat_mv[i] - baseline_mv))
+    for i in range(BEFORE - 24, BEFORE + 14):
+        size_mv = abs(beat_mv[i] - baseline_mv)
+        if size_mv >= 0.6 * largest_mv and size_mv >= abs(beat_mv[i + 1] - baseline_mv):
+            return i - BEFORE
+    return 14
 
 
 @window_kernel

@@ -9,6 +9,7 @@ from monitor.analysis.shapes import soften
 from monitor.analysis.timing import RATE_HZ
 from monitor.analysis.tracks import ECG, Tracks
 from monitor.dsp.kernel import window_kernel
+from monitor.dsp.stats import spread
 
 WINDOW_S = 4
 SERIES_SHAPE = (1, WINDOW_S * RATE_HZ // 2)
@@ -22,9 +23,10 @@ class Look(NamedTuple):
     noise: float
     vt: float
     vf: float
+    run: float  # a few ventricular complexes in a row, filling only part of the window
 
 
-ORGANISED = Look(1.0, 0.0, 0.0, 0.0)
+ORGANISED = Look(1.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class WaveformJudge:
@@ -49,7 +51,7 @@ def describe_window(ecg_mv: np.ndarray, series: np.ndarray, context: np.ndarray)
         baseline_mv += np.float32(0.06) * (ecg_mv[2 * i] - baseline_mv)
         out[i] = ecg_mv[2 * i] - baseline_mv
         size_mv += abs(out[i]) / out.size
-    range_mv = out.max() - out.min() + 1e-4
+    range_mv = spread(out) + 1e-4
     gain = np.float32(0.6 / size_mv)
     for i in range(out.size):
         out[i] = soften(out[i] * gain)

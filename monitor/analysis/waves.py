@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.analysis.average_beat import LENGTH, MAX_BEATS, MIN_BEATS, average_beats
+from monitor.analysis.average_beat import AT, LENGTH, MAX_BEATS, MIN_BEATS, average_beats
 from monitor.analysis.delineation import (
     NOT_FOUND,
     find_p,
@@ -74,6 +74,7 @@ class WaveWatch:
         # Each beat's index and then whether it is usable. Room for every other beat to be ectopic.
         self._beats: deque[int] = deque(maxlen=2 * (2 * MAX_BEATS + 2))
         self._scratch = np.zeros((MAX_BEATS + 2, LENGTH), np.float32)
+        self._lists = np.zeros((3, MAX_BEATS))
         self.forget()
 
     def forget(self) -> None:
@@ -98,8 +99,10 @@ class WaveWatch:
         if now - self._last_usable > _EXPIRY or heart_rate == 0:
             self._reading, self._usable_beats, self._due = _NO_READING, 0, 0
         elif self._usable_beats >= MIN_BEATS and (now >= self._due or in_af != self._in_af):
-            beats, tracks = np.array(self._beats, np.int64), self._tracks
-            self._reading = _reading(*_measure(tracks.data, tracks.origin, now, beats, in_af, self._scratch))
+            beats, tracks = np.array(self._beats, np.int64).reshape(-1, 2), self._tracks
+            self._reading = _reading(
+                *_measure(tracks.data, tracks.origin, now, beats, in_af, self._scratch, self._lists)
+            )
             settled = self._usable_beats > MAX_BEATS and self._reading.waves["qrs_ms"]
             self._due, self._in_af = now + (_PERIOD if settled else _SHORT_PERIOD), in_af
         waves, signs = self._reading
@@ -108,15 +111,21 @@ class WaveWatch:
 
 @window_kernel
 def _measure(
-    tracks: np.ndarray, origin: int, now: int, beats: np.ndarray, in_af: bool, scratch: np.ndarray
+    tracks: np.ndarray,
+    origin: int,
+    now: int,
+    beats: np.ndarray,
+    in_af: bool,
+    scratch: np.ndarray,
+    lists: np.ndarray,
 ) -> tuple[float, float, float, float, int, int, float, float]:
     """The arguments of `_reading`."""
     first = 0
-    while first < beats.size and beats[first] < now - _OLDEST_BEAT:
-        first += 2
+    while first < len(beats) and beats[first, AT] < now - _OLDEST_BEAT:
+        first += 1
     beat_mv, work = scratch[MAX_BEATS], scratch[MAX_BEATS + 1]
     count, rr_before, rr_after, shortest_rr = average_beats(
-        tracks, origin, now, beats[first:].reshape(-1, 2), scratch, beat_mv
+        tracks, origin, now, beats[first:], scratch, beat_mv, lists
     )
     if not count:
         return _NOTHING

@@ -31,8 +31,8 @@ def make_workspace(length: int) -> np.ndarray:
 
 
 @kernel
-def sift_modes(modes: np.ndarray, max_sifts: int, tolerance: float, work: np.ndarray) -> None:
-    """In place: the last row holds the signal on entry and the residue on return."""
+def sift_modes(modes: np.ndarray, max_sifts: int, tolerance: float, work: np.ndarray) -> int:
+    """In place: the last row holds the signal on entry and the residue on return. Counts the IMFs found."""
     residue = modes[-1]
     for k in range(modes.shape[0] - 1):
         mode = modes[k]
@@ -42,7 +42,7 @@ def sift_modes(modes: np.ndarray, max_sifts: int, tolerance: float, work: np.nda
             if not _sum_envelopes(mode, work):
                 if sift == 0:
                     modes[k:-1] = 0.0
-                    return
+                    return k
                 break
             settled = tolerance > 0 and _energy(work[_SUM, : mode.size]) < 4 * tolerance * _energy(mode)
             for i in range(mode.size):
@@ -51,6 +51,7 @@ def sift_modes(modes: np.ndarray, max_sifts: int, tolerance: float, work: np.nda
                 break
         for i in range(mode.size):
             residue[i] -= mode[i]
+    return modes.shape[0] - 1
 
 
 @kernel
@@ -64,7 +65,7 @@ def _energy(samples: np.ndarray) -> float:
 @kernel
 def _sum_envelopes(mode: np.ndarray, work: np.ndarray) -> bool:
     """Leave upper + lower envelope in the workspace. False if too few extrema remain to oscillate."""
-    upper_end = lower_end = _MIRRORED
+    upper_end = lower_end = np.int64(_MIRRORED)
     for i in range(1, mode.size - 1):
         before, value, after = mode[i - 1], mode[i], mode[i + 1]
         # Always written and sometimes kept: a branch here would be mispredicted at every extremum.
@@ -75,8 +76,8 @@ def _sum_envelopes(mode: np.ndarray, work: np.ndarray) -> bool:
     if min(upper_end, lower_end) < _MIRRORED + 2:
         return False
     work[_SUM, : mode.size] = 0.0
-    _add_envelope(work, _UPPER_AT, _UPPER, upper_end, mode.size)
-    _add_envelope(work, _LOWER_AT, _LOWER, lower_end, mode.size)
+    for at, level, end in ((_UPPER_AT, _UPPER, upper_end), (_LOWER_AT, _LOWER, lower_end)):
+        _add_envelope(work, at, level, end, mode.size)
     return True
 
 

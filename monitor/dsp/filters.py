@@ -47,7 +47,7 @@ def _section(zeros: tuple[float, float, float], cycles_per_sample: float, q: flo
 def settle(sections: np.ndarray, state: np.ndarray, value: float) -> None:
     """Put a cascade in the state that it would have after seeing `value` for ever."""
     for k in range(sections.shape[0]):
-        b0, b1, b2, a1, a2 = sections[k]
+        b0, b1, b2, a1, a2 = sections[k, 0], sections[k, 1], sections[k, 2], sections[k, 3], sections[k, 4]
         out = value * (b0 + b1 + b2) / (1 + a1 + a2)
         state[k, 0] = out - b0 * value
         state[k, 1] = b2 * value - a2 * out
@@ -55,11 +55,9 @@ def settle(sections: np.ndarray, state: np.ndarray, value: float) -> None:
 
 
 @kernel
-def step(sections: np.ndarray, state: np.ndarray, first: int, stop: int, value: float) -> float:
-    """Pass one sample through sections `first` up to `stop`."""
-    for k in range(first, stop):
-        out = sections[k, 0] * value + state[k, 0]
-        state[k, 0] = sections[k, 1] * value - sections[k, 3] * out + state[k, 1]
-        state[k, 1] = sections[k, 2] * value - sections[k, 4] * out
-        value = out
-    return value
+def step(sections: np.ndarray, state: np.ndarray, k: int, value: float) -> float:
+    """Pass one sample through section `k`."""
+    out = sections[k, 0] * value + state[k, 0]
+    state[k, 0] = sections[k, 1] * value - sections[k, 3] * out + state[k, 1]
+    state[k, 1] = sections[k, 2] * value - sections[k, 4] * out
+    return out

@@ -64,7 +64,6 @@ def _interpolate(
     out_flags: np.ndarray,
 ) -> int:
     width = taps.shape[1]
-    any_flag = flags.size > 0 and flags.max() > 0
     count = 0
     while True:
         # From the count, never accumulated, so that time cannot drift.
@@ -75,10 +74,12 @@ def _interpolate(
             return count
         row = taps[int((position - whole) * _PHASES + 0.5)]
         near = samples[first : first + width]
-        even = odd = 0.0
+        near_flags = flags[first : first + width]
+        even, odd, flag = 0.0, 0.0, near_flags[0]
         for tap in range(width // 2):
             even += row[2 * tap] * near[2 * tap]
             odd += row[2 * tap + 1] * near[2 * tap + 1]
+            flag = max(flag, near_flags[2 * tap], near_flags[2 * tap + 1])
         out[count] = even + odd
-        out_flags[count] = flags[first : first + width].max() if any_flag else 0
+        out_flags[count] = flag
         count += 1

@@ -1,0 +1,46 @@
+"""The Hilbert spectrum: each mode's instantaneous amplitude, placed at its instantaneous frequency."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.dsp.kernel import kernel
+
+
+def hilbert_spectrum(modes: ArrayLike, rate_hz: float, edges_hz: ArrayLike, frame: int = 1) -> np.ndarray:
+    """An image of `modes` (one a row), with a row a bin between `edges_hz` and a column a `frame` of samples.
+
+    A cell holds the summed amplitude of the modes that are in its bin, averaged over its frame.
+    """
+    rows = np.atleast_2d(np.asarray(modes, np.float64))
+    edges = np.asarray(edges_hz, np.float64)
+    if rows.ndim != 2 or rows.shape[1] < 2 or not np.isfinite(rows).all():
+        raise ValueError("hilbert_spectrum needs rows of two or more finite samples")
+    if edges.ndim != 1 or edges.size < 2 or np.any(np.diff(edges) <= 0) or frame < 1:
+        raise ValueError("hilbert_spectrum needs two or more rising edges, and a frame of at least 1")
+    image = np.zeros((edges.size - 1, rows.shape[1] // frame))
+    add_spectrum(rows, quadrature(rows), edges * 2 * np.pi / rate_hz, 0, frame, image)
+    return image
+
+
+def quadrature(rows: np.ndarray) -> np.ndarray:
+    """The Hilbert transform along the last axis."""
+    # irfft drops the imaginary parts at zero and at the Nyquist frequency, just as the transform must.
+    return np.fft.irfft(-1j * np.fft.rfft(rows), rows.shape[-1])
+
+
+@kernel
+def add_spectrum(
+    real: np.ndarray, imaginary: np.ndarray, edges: np.ndarray, first: int, frame: int, image: np.ndarray
+) -> None:
+    """Fill `image` from sample `first` on. `edges` are in radians a sample."""
+    for k in range(real.shape[0]):
+        x, y = real[k], imaginary[k]
+        for column in range(image.shape[1]):
+            for at in range(first + column * frame, first + (column + 1) * frame):
+                i = min(at, x.size - 2)
+                turn = np.arctan2(x[i] * y[i + 1] - y[i] * x[i + 1], x[i] * x[i + 1] + y[i] * y[i + 1])
+                if edges[0] <= turn < edges[-1]:
+                    row = 0
+                    while turn >= edges[row + 1]:
+                        row += 1
+                    image[row, column] += np.sqrt(x[at] ** 2 + y[at] ** 2) / frame

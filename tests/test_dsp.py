@@ -1,0 +1,125 @@
+import emd as reference_emd
+import numpy as np
+import pytest
+from scipy import fft, signal
+from signals import scenario
+
+from monitor.analysis.frontend import FrontEnd
+from monitor.analysis.timing import FILTER_DELAY, RATE_HZ
+from monitor.analysis.tracks import ECG, Tracks
+from monitor.dsp import filters
+from monitor.dsp.emd import emd
+from monitor.dsp.fdm import fdm
+from monitor.dsp.resample import Resampler
+
+
+def random_signals(count=40):
+    rng = np.random.default_rng(1)
+    for k in range(count):
+        noise = rng.normal(size=rng.integers(1, 400))
+        yield (noise, noise.cumsum(), noise.round(), np.zeros(noise.size))[k % 4]
+
+
+def test_emd_modes_sum_to_the_signal():
+    for samples in random_signals():
+        np.testing.assert_allclose(emd(samples).sum(axis=0), samples, atol=1e-9)
+
+
+def test_emd_parts_two_tones():
+    t = np.arange(1000) / 250
+    fast, slow = np.sin(2 * np.pi * 20 * t), 2 * np.sin(2 * np.pi * 3 * t)
+    modes = emd(fast + slow)
+    assert np.abs(modes[0] - fast)[100:-100].max() < 0.08
+    assert np.abs(modes[1] - slow)[200:-200].max() < 0.15
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_emd_agrees_with_the_emd_package_away_from_the_ends():
+    samples = scenario("pvcs", 20).samples_mv
+    theirs = reference_emd.sift.sift(samples, max_imfs=3, imf_opts={"stop_method": "fixed", "max_iters": 5})
+    ours = emd(samples, max_imfs=3, max_sifts=5)
+    np.testing.assert_allclose(ours[:3, 1000:-1000], theirs.T[:3, 1000:-1000], atol=1e-4)
+
+
+def test_emd_stops_sifting_once_the_change_is_small():
+    samples = np.random.default_rng(2).normal(size=500)
+    np.testing.assert_array_equal(emd(samples, max_sifts=50, tolerance=1e9), emd(samples, max_sifts=1))
+    assert not np.allclose(emd(samples, max_sifts=50, tolerance=1e-3), emd(samples, max_sifts=1))
+
+
+def test_fdm_bands_are_orthogonal_and_sum_to_the_signal():
+    for samples in random_signals():
+        bands = fdm(samples, 125)
+        np.testing.assert_allclose(bands.sum(axis=0) + samples.mean(), samples, atol=1e-9)
+        np.testing.assert_allclose(bands.mean(axis=1), 0, atol=1e-9)
+        np.testing.assert_allclose(np.triu(bands @ bands.T, 1), 0, atol=1e-7)
+
+
+def test_fdm_agrees_with_scipys_dct():
+    samples = np.random.default_rng(3).normal(size=187)
+    frequencies_hz = np.arange(187) * 125 / (2 * 187)
+    for band, (low, high) in zip(fdm(samples, 125, (10, 30)), [(0.01, 10), (10, 30), (30, 99)], strict=True):
+        kept = (frequencies_hz >= low) & (frequencies_hz < high)
+        np.testing.assert_allclose(band, fft.idct(fft.dct(samples) * kept), atol=1e-10)
+
+
+@pytest.mark.parametrize("decompose", [emd, lambda samples: fdm(samples, 125)])
+@pytest.mark.parametrize("samples", [[1.0, np.nan, 2.0], np.zeros((2, 50))])
+def test_decompositions_refuse_what_they_cannot_split(decompose, samples):
+    with pytest.raises(ValueError, match="1-D array"):
+        decompose(samples)
+
+
+@pytest.mark.parametrize(("design", "kind"), [(filters.low_pass, "lowpass"), (filters.high_pass, "highpass")])
+@pytest.mark.parametrize("order", [2, 4])
+def test_filters_agree_with_scipy(design, kind, order):
+    samples = np.random.default_rng(4).normal(size=300)
+    sections = np.array(design(20, 256, order))
+    state = np.zeros((len(sections), 2))
+    ours = samples
+    for k in range(len(sections)):
+        ours = [filters.step(sections, state, k, value) for value in ours]
+    theirs = signal.sosfilt(signal.butter(order, 20, kind, fs=256, output="sos"), samples)
+    np.testing.assert_allclose(ours, theirs, atol=1e-10)
+
+
+@pytest.mark.parametrize("rate_hz", [100, 125, 130.17, 250, 256, 360, 513.625, 976.6, 2000])
+def test_resampling_keeps_size_and_time_however_it_is_cut(rate_hz):
+    samples = np.sin(2 * np.pi * 17 * np.arange(int(4 * rate_hz)) / rate_hz)
+    flags = np.zeros(samples.size, np.uint8)
+    whole = Resampler(rate_hz, 256).push(samples, flags)[0]
+    assert whole.size > 3.9 * 256
+    np.testing.assert_allclose(
+        whole[30:], np.sin(2 * np.pi * 17 * np.arange(30, whole.size) / 256), atol=0.005
+    )
+    resampler, cuts = (
+        Resampler(rate_hz, 256),
+        np.sort(np.random.default_rng(5).integers(samples.size, size=200)),
+    )
+    pieces = [resampler.push(piece, flags[: piece.size])[0] for piece in np.split(samples, cuts)]
+    np.testing.assert_array_equal(np.concatenate(pieces), whole)
+
+
+def filtered(samples_mv, rate_hz=500, mains="auto"):
+    tracks = Tracks()
+    FrontEnd(rate_hz, mains, tracks).push(samples_mv, False)
+    return tracks.window(ECG, 0, tracks.end)
+
+
+def test_an_electrode_offset_makes_no_transient_at_the_start_or_after_a_gap():
+    samples_mv = np.concatenate((np.full(500, 300.0), np.full(100, np.nan), np.full(500, -120.0)))
+    assert np.abs(filtered(samples_mv)).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("hum_hz", "mains"), [(50, 50), (60, 60), (50, "auto"), (60, "auto"), (50.5, "auto")]
+)
+def test_mains_hum_is_removed(hum_hz, mains):
+    assert (
+        np.abs(filtered(np.sin(2 * np.pi * hum_hz * np.arange(2500) / 500), mains=mains)[512:]).max() < 0.03
+    )
+
+
+def test_the_stated_filter_delay_is_right():
+    pulse_mv = np.clip(1 - abs(np.arange(1000) / 500 - 1) / 0.04, 0, 1)
+    assert filtered(pulse_mv).argmax() == RATE_HZ + FILTER_DELAY
