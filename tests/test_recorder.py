@@ -113,11 +113,11 @@ def test_annotations_are_in_order_and_in_the_segment_of_their_time(tmp_path):
 def test_the_quota_holds_and_the_newest_signal_stays_one_stream(tmp_path):
     record(tmp_path, noise(100))
     (keepsake := tmp_path / "run_000001" / "notes.txt").write_text("mine")
-    stored = []
+    stored, header = [], tmp_path / "run_000002/run_000002.hea"
     with Recorder(tmp_path, 1) as recorder:
         for minute in range(20):
             stored.append(feed(recorder, noise(61, minute)))
-            wait_for(lambda: list(tmp_path.glob(f"*/run_000002_{len(stored) + 1:05}.hea")))
+            wait_for(lambda: header.exists() and f"_{len(stored) + 1:05} " in header.read_text())
             assert used_bytes(tmp_path) <= 1e6
     kept = read_back(tmp_path / "latest")
     assert used_bytes(tmp_path) > 0.7e6

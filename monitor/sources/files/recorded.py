@@ -16,7 +16,7 @@ _START_FORMAT = "%H:%M:%S.%f %d/%m/%Y"
 
 def is_recorded(header_text: str) -> bool:
     """Whether the recorder wrote this header. A later format is refused, since it would be misread."""
-    found = re.search(rf"^\s*{FORMAT_COMMENT} (\d{{1,9}})", header_text, re.MULTILINE)
+    found = re.search(rf"{FORMAT_COMMENT} (\d{{1,9}})", " ".join(header_text.split()))
     if found and int(found[1]) != FORMAT_VERSION:
         raise InputError(
             f"recorded in format {found[1]}, but this ecg-monitor reads format {FORMAT_VERSION}; upgrade it"
