@@ -9,7 +9,7 @@ import sys
 import pytest
 from rig import PATIENCE_S, wait_for
 
-from benchmarks import faults
+from benchmarks import faults, latency
 from monitor.bedside import LEFT_OPEN
 from monitor.outputs import mqtt
 from monitor.outputs.broker import Broker
@@ -68,6 +68,11 @@ def test_the_fault_run_would_notice_each_fault():
     assert found([cleared, raised]) == ["Changes out of order"]
     assert found([raised | {"time": "2"}, cleared]) == ["Changes whose time or text differs"]
     assert found([raised, cleared], strips=[]) == ["Alarms without a strip"]
+
+
+def test_the_latency_benchmark_pairs_decisions_with_arrivals(stopped_broker):
+    latencies_ms = latency.measure_latencies_ms(2)
+    assert len(latencies_ms) == 2 and min(latencies_ms) > 0
 
 
 async def until(condition):

@@ -156,7 +156,7 @@ def test_a_login_for_another_bed_is_noticed(ward, certs, caplog, monkeypatch):
     assert "does not pass on ecg/bed1/status" in caplog.text
 
 
-@pytest.mark.parametrize("ending", ["", "\n", "\r\n", "\n\n"])
+@pytest.mark.parametrize("ending", ["", "\n", "\r\n", " \n \n"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_password_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
     (tmp_path / "password").write_bytes((PASSWORD + ending).encode(encoding))

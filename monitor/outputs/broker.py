@@ -105,7 +105,7 @@ def _password(given: Mapping[str, str]) -> str | None:
         return None
     # The messages leave out the path, in case the password itself was typed there.
     try:
-        password = read_saved_text(path, MAX_LOGIN_BYTES).strip("\n")
+        password = read_saved_text(path, MAX_LOGIN_BYTES).strip(" \t\n")
     except InputError as error:
         raise InputError(f"password_file: {error}") from None
     if not password or "\n" in password:
