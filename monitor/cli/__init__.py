@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from monitor.cli import analyze, demo, evaluate, probe, run
+from monitor.cli import analyze, dashboard, demo, evaluate, probe, run
 from monitor.cli.common import report
 from monitor.errors import InputError
 
-COMMANDS = (demo, probe, run, analyze, evaluate)
+COMMANDS = (demo, probe, run, dashboard, analyze, evaluate)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,0 +1,140 @@
+// Ties the feed to the screen and the speaker.
+
+import { BedView } from "./bed-view.js";
+import { find, make, setList, setText } from "./dom.js";
+import { Feed, setToken } from "./feed.js";
+import { Tile, bedAddress } from "./tile.js";
+import { Tones } from "./tones.js";
+import { assess, byNeed, loudest } from "./triage.js";
+import { timeOfDay } from "./words.js";
+
+const MAX_CALLS_LISTED = 8;
+const FEW_BEDS = 8;
+const TRACES_A_FRAME = 6; // More than this take turns, so that a full ward leaves time for its alarms.
+const OUTAGES = {
+  server: ["NOT LIVE: THE DASHBOARD SERVER IS LOST", "No alarm can reach this page. Trying again."],
+  broker: ["NOT LIVE: THE BROKER IS LOST", "No alarm can reach this page. Trying again."],
+  token: ["NOT LIVE: THE TOKEN HAS CHANGED", "No alarm can reach this page until you give the new one."],
+};
+const OVERFULL = ["SOME BEDS ARE NOT SHOWN", "The broker has more beds than one dashboard holds."];
+
+const feed = new Feed();
+const tones = new Tones();
+const bedView = new BedView();
+const tiles = new Map();
+let silenced = new Set();
+let silenceable = [];
+let turn = 0;
+
+const tilesInSight = () => (bedView.tile ? [bedView.tile] : [...tiles.values()].filter((tile) => tile.isInSight));
+
+function render() {
+  const outage = feed.outage;
+  const views = [...feed.beds.values()].map((bed) => assess(bed, outage, silenced)).sort(byNeed);
+  soundAlarms(views, outage);
+  showHeader(views, outage);
+  showBeds(views, outage);
+  for (const countdown of find("#halted").getAnimations()) countdown.currentTime = 0;
+}
+
+function soundAlarms(views, outage) {
+  const calls = views.flatMap((view) => view.calls);
+  if (outage in OUTAGES) calls.push({ key: outage, priority: "medium", sounds: !silenced.has(outage) });
+  silenceable = calls.map((call) => call.key).filter(Boolean);
+  // A fault that comes back sounds again. An outage hides the beds' faults, but does not end them.
+  if (!outage) silenced = new Set(silenceable.filter((key) => silenced.has(key)));
+  find("#silence").hidden = silenceable.every((key) => silenced.has(key));
+  find("#sound-blocked").hidden = !tones.isBlocked;
+  tones.sound(loudest(calls));
+}
+
+function showHeader(views, outage) {
+  const notice = OUTAGES[outage] ?? (feed.overfull ? OVERFULL : null);
+  find("#outage").hidden = !notice;
+  setText(find("#outage strong"), notice?.[0] ?? "");
+  setText(find("#outage span"), notice?.[1] ?? "");
+  setText(find("#clock"), timeOfDay(Date.now() / 1000));
+  const monitored = views.filter((view) => view.isMonitored).length;
+  setText(find("#census"), outage ? "" : `${monitored} of ${views.length} monitored`);
+
+  const calls = views.filter((view) => view.calls.length).map(({ name, calls }) => ({ name, ...calls[0] }));
+  const listed = calls.slice(0, MAX_CALLS_LISTED);
+  if (calls.length > listed.length) listed.push(`and ${calls.length - listed.length} more`);
+  if (!calls.length && !outage && monitored) listed.push("No alarms");
+  setList(find("#calls"), listed, (call) => {
+    if (typeof call === "string") return make("span", call);
+    const link = Object.assign(make("a", `${call.name} · ${call.title}`), { href: bedAddress(call.name) });
+    link.dataset.priority = call.priority;
+    link.classList.toggle("unseen", call.unseen);
+    return link;
+  });
+  const title = notice?.[0] ?? (calls.length ? `${calls[0].title} · ${calls[0].name}` : "ECG monitor");
+  if (document.title !== title) document.title = title;
+}
+
+function showBeds(views, outage) {
+  const asked = new URLSearchParams(location.hash.slice(1)).get("bed");
+  const opened = !location.hash && views.length === 1 ? views[0] : views.find((view) => view.name === asked);
+  bedView.open(opened?.name ?? null);
+  find("#ward").hidden = Boolean(opened);
+  if (opened) bedView.show(feed.beds.get(opened.name), opened, feed.epoch);
+  else showWard(views);
+
+  find("#login").hidden = feed.refusedToken === null;
+  setText(find("#login p"), feed.refusedToken ? "That token was refused." : "");
+  find("#empty").hidden = views.length > 0 || Boolean(outage);
+  setText(find("#empty"), "No bed is monitored. Waiting for one to report to the broker.");
+}
+
+function showWard(views) {
+  const ward = find("#ward");
+  ward.classList.toggle("few", views.length <= FEW_BEDS);
+  for (const [name, tile] of tiles) {
+    if (feed.beds.has(name)) continue;
+    tile.remove();
+    tiles.delete(name);
+  }
+  views.forEach((view, place) => {
+    if (!tiles.has(view.name)) tiles.set(view.name, new Tile(view.name));
+    const tile = tiles.get(view.name);
+    if (!tile.element.isConnected) ward.append(tile.element);
+    tile.element.style.order = place;
+    tile.show(view);
+  });
+}
+
+function animate(nowMs) {
+  requestAnimationFrame(animate);
+  const shown = tilesInSight();
+  for (let count = Math.min(shown.length, TRACES_A_FRAME); count > 0; count--) {
+    turn = (turn + 1) % shown.length;
+    shown[turn].sweep.draw(nowMs);
+  }
+}
+
+function keepScreenOn() {
+  if (!document.hidden) navigator.wakeLock?.request().catch(() => {}); // Only on localhost or https.
+}
+
+find("#silence").onclick = () => {
+  silenced = new Set([...silenced, ...silenceable]);
+  render();
+};
+find("#test-sound").onclick = () => tones.test();
+find("#login").onsubmit = (event) => {
+  event.preventDefault();
+  setToken(find("#login input").value);
+  event.target.reset();
+};
+for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => tones.allow());
+addEventListener("hashchange", render);
+document.addEventListener("visibilitychange", () => {
+  render();
+  keepScreenOn();
+});
+// Chromium does not freeze a hidden tab that holds a lock.
+navigator.locks?.request("monitoring", { mode: "shared" }, () => new Promise(() => {}));
+new Worker("pulse.js").onmessage = render;
+keepScreenOn();
+requestAnimationFrame(animate);
+feed.run(() => new Map(tilesInSight().map((tile) => [tile.name, tile.sweep])), render);

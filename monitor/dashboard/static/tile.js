@@ -1,0 +1,68 @@
+// One bed's name, alarm, trace and numbers.
+
+import { find, make, setData, setList, setText } from "./dom.js";
+import { Sweep } from "./sweep.js";
+import { UNKNOWN, minutesAndSeconds, rhythmName } from "./words.js";
+
+const TRACE_GRACE_MS = 1500;
+
+export const bedAddress = (name) => `#bed=${encodeURIComponent(name)}`;
+
+export class Tile {
+  element = find("#tile").content.firstElementChild.cloneNode(true);
+  sweep = new Sweep(find("canvas", this.element));
+  #inSightSinceMs = Infinity;
+  #shown = "";
+  #observer = new IntersectionObserver((entries) => {
+    this.#inSightSinceMs = entries.at(-1).isIntersecting ? performance.now() : Infinity;
+  });
+
+  constructor(name) {
+    this.element.dataset.bed = this.name = name;
+    Object.assign(find(".name", this.element), { textContent: name, title: name, href: bedAddress(name) });
+    this.#observer.observe(this.element);
+  }
+
+  get isInSight() {
+    return this.#inSightSinceMs < Infinity;
+  }
+
+  remove() {
+    this.#observer.disconnect();
+    this.element.remove();
+  }
+
+  /** `view` is from `assess`. */
+  show(view) {
+    const lacksTrace = !this.sweep.isFlowing && performance.now() - this.#inSightSinceMs > TRACE_GRACE_MS;
+    const key = JSON.stringify([view, lacksTrace]);
+    if (key === this.#shown) return;
+    this.#shown = key;
+    const write = (selector, text) => setText(find(selector, this.element), text);
+
+    const [first, ...others] = view.calls;
+    setData(this.element, "priority", first?.priority);
+    this.element.classList.toggle("unseen", Boolean(first?.unseen));
+    write(".banner", first ? first.title + (others.length ? `  +${others.length}` : "") : view.idleText);
+    write(".paused", view.pauseLeftS ? `Audio paused ${minutesAndSeconds(view.pauseLeftS)}` : "");
+    setList(find(".others", this.element), others, ({ title, priority }) => {
+      const chip = make("span", title);
+      chip.dataset.priority = priority;
+      return chip;
+    });
+
+    const [kind, headline, detail] = view.cover ?? (lacksTrace ? ["blank", "NO TRACE", ""] : [null, "", ""]);
+    setData(this.element, "cover", kind);
+    write(".cover strong", headline);
+    write(".cover span", detail);
+
+    const measured = view.isMonitored ? view.vitals : {};
+    const number = (value) => (Number.isFinite(value) ? String(Math.round(value)) : UNKNOWN);
+    const quality = view.vitals?.quality ?? null;
+    write(".rate b", number(measured.heart_rate));
+    find(".rate", this.element).classList.toggle("unknown", !Number.isFinite(measured.heart_rate));
+    write(".rhythm span", rhythmName(measured.rhythm));
+    write(".pvcs span", number(measured.pvc_per_min));
+    write(".quality span", quality === null ? UNKNOWN : `${number(100 * quality)}%`);
+  }
+}

@@ -1,0 +1,57 @@
+// Decides what a bed shows, how urgent it is, and what it sounds.
+
+import { alarmName, alarmTitle, timeOfDay } from "./words.js";
+
+const RANKS = { high: 0, medium: 1, technical: 2, low: 3 };
+const BLIND_ALARMS = ["leads_off", "no_data", "noisy_signal"];
+const FAULTS = {
+  offline: ["OFFLINE", "This bed is not monitored"],
+  stale: ["NO UPDATES", "This bed has stopped reporting"],
+};
+
+const rank = (call) => (call ? 2 * RANKS[call.priority] + (call.unseen ? 0 : 1) : 99);
+const byUrgency = (a, b) => rank(a) - rank(b);
+const names = new Intl.Collator([], { numeric: true });
+
+export const byNeed = (a, b) => byUrgency(a.calls[0], b.calls[0]) || names.compare(a.name, b.name);
+export const loudest = (calls) => calls.filter((call) => call.sounds).sort(byUrgency)[0]?.priority ?? null;
+
+/**
+ * A call is one reason to look at a bed. A bed that cannot be reached cannot take an acknowledgement, so its
+ * calls have a `key`, by which this browser alone can silence them.
+ */
+export function assess(bed, outage, silenced) {
+  const isLive = !outage && bed.state === "live";
+  const local = (key, priority, title) => {
+    const unseen = !silenced.has(key);
+    return { key, priority, title, unseen, sounds: unseen };
+  };
+  const calls = bed.alarms.map((alarm) => {
+    const { priority, acknowledged } = alarm;
+    const title = (isLive ? "" : "Last known: ") + alarmTitle(alarm);
+    if (!isLive && !acknowledged) return local(`${bed.name}/alarm/${alarm.id}`, priority, title);
+    return { priority, title, unseen: !acknowledged, sounds: !acknowledged && !bed.pause_left_s };
+  });
+  const fault = outage ? null : FAULTS[bed.state];
+  if (fault) calls.unshift(local(`${bed.name}/unreachable`, "medium", `!! ${fault[0]}`));
+  calls.sort(byUrgency);
+
+  const blind = bed.alarms.find((alarm) => alarm.active && BLIND_ALARMS.includes(alarm.name));
+  let cover = null;
+  if (outage) cover = ["blank", "NOT LIVE", "The connection is lost"];
+  else if (fault) cover = ["blank", ...fault];
+  else if (!isLive) cover = ["blank", "CONNECTING", "Not monitored yet"];
+  else if (blind) cover = [blind.name === "noisy_signal" ? "note" : "blank", "NOT MONITORED", alarmName(blind)];
+
+  const last = bed.last_alarm;
+  return {
+    name: bed.name,
+    isLive,
+    isMonitored: isLive && !blind,
+    calls,
+    cover,
+    vitals: isLive ? bed.vitals : null,
+    pauseLeftS: isLive ? bed.pause_left_s : 0,
+    idleText: last ? `Last alarm: ${alarmName(last)}, ${timeOfDay(last.time_s)}` : "",
+  };
+}

@@ -1,0 +1,36 @@
+// What things are called on the screen.
+
+const ALARM_NAMES = new Map([["frequent_pvcs", "Frequent PVCs"], ["no_data", "No data from the board"]]);
+const RHYTHMS = new Map([["af", "AF"]]);
+const MARKS = { high: "!!! ", medium: "!! ", low: "! ", technical: "" };
+export const UNKNOWN = "– –";
+
+const timeFormat = new Intl.DateTimeFormat([], { timeStyle: "medium", hourCycle: "h23" });
+const dayFormat = new Intl.DateTimeFormat([], { month: "short", day: "numeric" });
+
+function spelledOut(name) {
+  const words = name.replaceAll("_", " ");
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+export const alarmName = (alarm) => ALARM_NAMES.get(alarm.name) ?? spelledOut(alarm.name);
+export const rhythmName = (rhythm) => (rhythm ? (RHYTHMS.get(rhythm) ?? spelledOut(rhythm)) : UNKNOWN);
+
+/** The marks give the priority to those who cannot tell the colours apart. */
+export const markedName = (alarm) => MARKS[alarm.priority] + alarmName(alarm);
+
+export function alarmTitle(alarm) {
+  return (alarm.acknowledged ? "✓ " : "") + markedName(alarm) + (alarm.active ? "" : " (ended)");
+}
+
+export function timeOfDay(unixS) {
+  if (unixS === null) return "time unknown";
+  const date = new Date(unixS * 1000);
+  const isToday = date.toDateString() === new Date().toDateString();
+  return (isToday ? "" : `${dayFormat.format(date)} `) + timeFormat.format(date);
+}
+
+export function minutesAndSeconds(seconds) {
+  const whole = Math.max(0, Math.round(seconds));
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}
