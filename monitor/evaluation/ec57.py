@@ -89,15 +89,28 @@ def score_beats(
     Both sides take WFDB symbols, of which N, S, V, F and Q are a subset. Pass every reference annotation:
     those that are no beats are dropped here, and `[` and `]` mark the fibrillation that is not scored.
     """
+    matrix = Confusion()
+    for _, truth, label in pair_beats(reference_t, reference_symbols, test_t, test_labels, start_s, end_s):
+        matrix.counts[CLASSES.index(truth), CLASSES.index(label)] += 1
+    return matrix
+
+
+def pair_beats(
+    reference_t: ArrayLike,
+    reference_symbols: Iterable[str],
+    test_t: ArrayLike,
+    test_labels: Iterable[str],
+    start_s: float,
+    end_s: float,
+) -> Iterator[tuple[float, str, str]]:
+    """What `score_beats` counts: each beat as (time, reference class, test class)."""
     reference = _in_order(reference_t, reference_symbols)
     fibrillation = _fibrillation_spans(reference)
     reference_beats = [beat for beat in _beats(reference) if not _inside(beat[0], fibrillation)]
     test_beats = _beats(_in_order(test_t, test_labels))
-    matrix = Confusion()
     for t, truth, label in _pair(reference_beats, test_beats, start_s):
         if t <= end_s and not (truth == NO_BEAT and _inside(t, fibrillation)):
-            matrix.counts[CLASSES.index(truth), CLASSES.index(label)] += 1
-    return matrix
+            yield t, truth, label
 
 
 _Mark = tuple[float, str]
