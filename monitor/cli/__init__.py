@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from monitor.cli import analyze, dashboard, demo, evaluate, probe, run
-from monitor.cli.common import report
+from monitor.cli import analyze, dashboard, demo, evaluate, explain, probe, report, run
+from monitor.cli.common import report as complain
 from monitor.errors import InputError
 
-COMMANDS = (demo, probe, run, dashboard, analyze, evaluate)
+COMMANDS = (demo, probe, run, dashboard, analyze, report, explain, evaluate)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,10 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parser().parse_args(argv)
         return args.run(args) or 0
     except InputError as error:
-        report(error)
+        complain(error)
         return 2
     except KeyboardInterrupt:
-        report("interrupted")
+        complain("interrupted")
         return 1
     except BrokenPipeError:  # Python would otherwise complain again as it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
