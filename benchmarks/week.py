@@ -18,6 +18,8 @@ import wfdb
 from benchmarks.common import MONITOR, RATE_HZ, load_signals
 from benchmarks.ward import MOSQUITTO, PATIENCE_S
 from firmware_sim.scenarios import synthesise
+from monitor.bedside import warm_up
+from monitor.config import Settings
 from monitor.evaluation.report import markdown_table
 from monitor.events import LABELS
 
@@ -99,6 +101,8 @@ def _broker_flags(folder: Path) -> Iterator[list[str]]:
 
 def measure(hours: int, with_broker: bool, folder: Path) -> bool:
     """Print the results. Returns whether each target is met."""
+    # A daemon that had to compile would hold spare memory, in which a leak could hide.
+    warm_up(Settings(source=""), RATE_HZ)
     simulated, others = synthesise("demo", RATE_HZ, 1800), load_signals(count=2, minutes=15)
     record = _repeated_record(folder, np.concatenate([simulated.samples_mv, *others.leads_mv]), hours)
     flags = [f"--source={record}", "--speed=0", "--quiet", f"--state-dir={folder}/state"]
