@@ -11,8 +11,7 @@ from monitor import Pipeline
 from monitor.analysis.timing import RATE_HZ as TRACK_HZ
 from monitor.analysis.tracks import BAND, RAW, Tracks
 from monitor.analysis.waves import WaveWatch
-from monitor.errors import InputError
-from monitor.evaluation.waves import record_errors, score_waves, waves_table
+from monitor.cli import main
 from monitor.events import Beat
 
 RATE_HZ = 250
@@ -164,31 +163,43 @@ def write_record(folder, name, samples_mv, qt_s=None):
     return str(folder / name)
 
 
-def test_scoring_counts_errors_and_what_was_not_measured(tmp_path):
+def evaluate(*arguments):
+    return main(["evaluate", "--score", "waves", "--jobs", "1", *arguments])
+
+
+def scores(names, capsys):
+    assert evaluate("--json", *names) == 0
+    [result] = json.loads(capsys.readouterr().out)["suites"]
+    return result
+
+
+def test_scoring_counts_errors_and_what_was_not_measured(tmp_path, capsys):
     names = [
         write_record(tmp_path, "late", drawn(steady()), qt_s=0.5),
         write_record(tmp_path, "flat", drawn(steady(), t_mv=0), qt_s=0.4),
     ]
     error_ms = vitals(drawn(steady()))[9].waves["qt_ms"] - 500
-    assert record_errors(names[1])["qt_ms"] == [None]
-    scores = score_waves(names)
-    assert tuple(scores["qt_ms"]) == pytest.approx((2, 0.5, -error_ms, -error_ms, error_ms), abs=0.01)
-    assert scores["qrs_ms"].coverage == 1
-    assert "| drawn QT  |       2 |        50.0 |" in waves_table({"drawn": scores})
+    result = scores(names, capsys)
+    assert {one["record"]: one["qt_ms"]["coverage"] for one in result["records"]} == {"late": 1, "flat": 0}
+    expected = (2, 0.5, -error_ms, -error_ms, error_ms)
+    assert tuple(result["gross"]["qt_ms"].values()) == pytest.approx(expected, abs=0.01)
+    assert result["gross"]["qrs_ms"]["coverage"] == 1
+    assert evaluate(*names) == 0
+    assert "| Gross QT  |       2 |        50.0 |" in capsys.readouterr().out
 
 
-def test_scoring_names_what_is_missing(tmp_path):
-    with pytest.raises(InputError, match="no such record"):
-        score_waves([str(tmp_path / "none")])
-    with pytest.raises(InputError, match="no wave boundaries"):
-        score_waves([write_record(tmp_path, "bare", drawn(steady()))])
+def test_scoring_names_what_is_missing(tmp_path, capfd):
+    assert evaluate(str(tmp_path / "none")) == 2
+    assert "no such record" in capfd.readouterr().err
+    assert evaluate(write_record(tmp_path, "bare", drawn(steady()))) == 2
+    assert "bare.q1c" in capfd.readouterr().err
 
 
-def test_held_out_ludb_records_meet_the_targets(data_dir):
+def test_held_out_ludb_records_meet_the_targets(data_dir, capsys):
     names = [str(path) for path in sorted(data_dir.glob("ludb/*[13579].hea"))]
     if not names:
         pytest.skip(f"no ludb in {data_dir}")
-    scores = score_waves(names)
-    assert scores["qrs_ms"].mean_absolute_ms <= 15
-    assert scores["qt_ms"].mean_absolute_ms <= 25
-    assert min(scores["qrs_ms"].coverage, scores["qt_ms"].coverage) > 0.85
+    gross = scores(names, capsys)["gross"]
+    assert gross["qrs_ms"]["mean_absolute_ms"] <= 15
+    assert gross["qt_ms"]["mean_absolute_ms"] <= 25
+    assert min(gross["qrs_ms"]["coverage"], gross["qt_ms"]["coverage"]) > 0.85

@@ -2,7 +2,8 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Any
+from statistics import fmean, median
+from typing import Any, NamedTuple
 
 from monitor.evaluation import waves
 from monitor.evaluation.observation import Observation
@@ -10,6 +11,16 @@ from monitor.evaluation.report import Section, markdown_table, number
 
 # Measured minus marked, for each interval and each stretch; None where the monitor gave no value.
 Errors = dict[str, list[float | None]]
+
+
+class IntervalScore(NamedTuple):
+    """Each record weighs the same, however many stretches it has."""
+
+    records: int  # that have this interval marked
+    coverage: float | None  # the share of stretches at whose end the monitor gave a value
+    mean_absolute_ms: float | None
+    median_absolute_ms: float | None
+    bias_ms: float | None  # measured minus marked
 
 
 def score(stretches: Sequence[waves.Stretch], seen: Observation) -> Errors:
@@ -23,12 +34,33 @@ def score(stretches: Sequence[waves.Stretch], seen: Observation) -> Errors:
     return errors_ms
 
 
-def _summary(errors: Sequence[Errors]) -> dict[str, waves.IntervalScore]:
-    return {key: waves._summarise([one[key] for one in errors if one[key]]) for key in waves.INTERVALS}
+def _summarise(records: list[list[float | None]]) -> IntervalScore:
+    if not records:
+        return IntervalScore(0, None, None, None, None)
+    coverage = fmean(fmean(error is not None for error in errors) for errors in records)
+    measured = [found for errors in records if (found := [error for error in errors if error is not None])]
+    if not measured:
+        return IntervalScore(len(records), coverage, None, None, None)
+    absolute_ms = [fmean(map(abs, errors)) for errors in measured]
+    bias_ms = fmean(map(fmean, measured))
+    return IntervalScore(len(records), coverage, fmean(absolute_ms), median(absolute_ms), bias_ms)
 
 
-def _as_json(summary: dict[str, waves.IntervalScore]) -> dict[str, Any]:
+def _summary(errors: Sequence[Errors]) -> dict[str, IntervalScore]:
+    return {key: _summarise([one[key] for one in errors if one[key]]) for key in waves.INTERVALS}
+
+
+def _as_json(summary: dict[str, IntervalScore]) -> dict[str, Any]:
     return {key: one._asdict() for key, one in summary.items()}
+
+
+def _gross_table(summary: dict[str, IntervalScore]) -> str:
+    heading = ["Interval", "Records", "Measured, %", "Mean |error|, ms", "Median |error|, ms", "Bias, ms"]
+    rows = []
+    for key, (records, coverage, *errors_ms) in summary.items():
+        figures = [number(figure, 1) for figure in (coverage and 100 * coverage, *errors_ms)]
+        rows.append([f"Gross {waves.INTERVALS[key]}", str(records), *figures])
+    return markdown_table(heading, rows)
 
 
 def report(scores: Sequence[tuple[str, Errors]]) -> Section:
@@ -37,7 +69,7 @@ def report(scores: Sequence[tuple[str, Errors]]) -> Section:
     rows = [[name, *(number(one.mean_absolute_ms, 1) for one in each.values())] for name, each in records]
     blocks = [
         markdown_table(["Record", *(f"{name} error, ms" for name in waves.INTERVALS.values())], rows),
-        waves.waves_table({"Gross": gross}),
+        _gross_table(gross),
     ]
     data = {
         "gross": _as_json(gross),
