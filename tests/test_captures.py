@@ -104,3 +104,46 @@ def test_analyze_and_run_read_a_capture(tmp_path):
     assert "asystole" in [event.get("name") for event in events]
     result = ecg_monitor("run", "--source", path, "--protocol", "protocentral", "--speed", 0)
     assert result.returncode == 0 and "ALARM asystole" in result.stdout
+
+
+def ascii_samples(tmp_path, lines, **options):
+    (tmp_path / "bytes").write_text("\n".join(["", *lines, ""]), encoding="utf-8")
+    recording = open_recording(
+        str(tmp_path / "bytes"), InputOptions(protocol="ascii", rate_hz=250, **options)
+    )
+    return np.concatenate([block.samples_mv for block in recording.blocks()])
+
+
+def counts(middle):
+    return np.round(middle + 200 * np.sin(np.arange(2000) / 20)).astype(int)
+
+
+@pytest.mark.parametrize("mark", [",", ".", " ", "'", "\u202f"])
+@pytest.mark.parametrize("middle", [900, 2048, 32768])
+@pytest.mark.parametrize("stamp", ["", "{};"])
+def test_thousands_separators_are_named_and_not_read_as_signal(tmp_path, caplog, mark, middle, stamp):
+    values = counts(middle)
+    lines = [stamp.format(4 * n) + f"{value:,}".replace(",", mark) for n, value in enumerate(values)]
+    try:
+        samples_mv = ascii_samples(tmp_path, lines, mv_per_count=0.001)
+    except InputError as error:
+        assert "no ascii samples" in str(error)
+    else:
+        assert np.isfinite(samples_mv[500:]).sum() <= np.sum(values[499:] < 1000)
+    assert "thousands separators" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("line", "options"),
+    [
+        (lambda n, value: f"{n},{value}", {}),
+        (lambda n, value: f"{n % 256},{value}", {}),
+        (lambda n, value: f"{value - 290},{value}", {"mv_per_count": 0.003}),
+        (lambda n, value: f"1,{value}", {"lead": 1}),
+        (lambda n, value: f"{value / 300:.3f}", {"units": "mV"}),
+        (lambda n, value: f"{value / 300:.3f}", {"mv_per_count": 0.91}),
+    ],
+)
+def test_columns_and_fractions_are_not_taken_for_thousands(tmp_path, caplog, line, options):
+    samples_mv = ascii_samples(tmp_path, [line(*each) for each in enumerate(counts(512))], **options)
+    assert np.isfinite(samples_mv).sum() >= 1995 and not caplog.text

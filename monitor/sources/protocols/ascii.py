@@ -10,6 +10,7 @@ import numpy as np
 from monitor.sources.block import LEADS_OFF, Block
 from monitor.sources.options import InputOptions
 from monitor.sources.protocols.base import NOMINAL_RANGE_MV
+from monitor.sources.protocols.thousands import ThousandsWatch
 from monitor.sources.protocols.unchecked import MISSING, Sample, UncheckedDecoder
 from monitor.sources.retime import Retimer
 
@@ -51,6 +52,8 @@ class AsciiDecoder(UncheckedDecoder):
         self._nominal_mv_per_count = NOMINAL_RANGE_MV / self._levels
         self._looks_like_counts = False
         self._misfits = 0
+        self._has_stamp: bool | None = None
+        self._thousands = ThousandsWatch(options)
 
     def finish(self) -> list[Block]:
         if self._opening:
@@ -77,7 +80,20 @@ class AsciiDecoder(UncheckedDecoder):
             self._count_good_packet()
         else:
             self._streak = 0
-        self._read_fields(fields)
+        self._read_fields([] if self._has_thousands_separator(text) else fields)
+
+    def _has_thousands_separator(self, text: bytes) -> bool:
+        # Whoever picks a later lead knows that there are columns. At first, 1,512 may be a stamp and a value.
+        if self._lead or (self._opening and self._has_stamp is None):
+            return False
+        # Lines that cannot be parsed never show their layout.
+        has_stamp = b";" in text if self._has_stamp is None else self._has_stamp
+        if is_grouped := self._thousands.is_grouped(text, has_stamp):
+            self._warn_once(
+                "the values seem to have thousands separators, as in 2,048 or 2.048, and count as missing: "
+                "remove the separators, or give --lead if they are columns or --units if they are fractions"
+            )
+        return is_grouped
 
     def _read_fields(self, fields: list[bytes]) -> None:
         if self.columns and fields not in _NO_NUMBERS:
@@ -137,6 +153,7 @@ class AsciiDecoder(UncheckedDecoder):
             if set(steps) != {1}:  # That may as well be a count of samples.
                 per_s = 1e6 if self._stamp_step >= MICROSECOND_STEP else 1e3
                 self._learn_rate(round(per_s / self._stamp_step, 1))
+        self._has_stamp = bool(self._first_value_at or steps)
         opening, self._opening = self._opening, []
         for fields in opening:
             self._read_fields(fields)
