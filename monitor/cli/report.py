@@ -24,8 +24,6 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from html import unescape
-
     from monitor import AlarmLimits
     from monitor.config import input_options, read_settings_file
     from monitor.reports.page import write_report
@@ -35,5 +33,5 @@ def run(args: argparse.Namespace) -> None:
     options = input_options(vars(args) | {"mains": args.mains or settings.get("mains")})
     limits = AlarmLimits(**settings.get("alarms", {}))
     for warning in write_report(args.input, args.out, options, limits, args.reference):
-        report(unescape(warning))
+        report(warning)
     print(printable(f"wrote {args.out}"))

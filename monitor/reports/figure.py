@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 import pywt
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.style import context
 
@@ -29,6 +31,7 @@ TOP_HZ = 40
 _MORLET = "cmor1.0-1.0"
 _INK, _ACCENT, _FAINT, _CHOSEN = "#1a1a1a", "#1d4ed8", "#9ca3af", "#fde68a"
 _LABEL_COLOURS = {"V": "#a21caf", "F": "#a21caf", "S": "#0e7490"}
+_HEAT = LinearSegmentedColormap.from_list("heat", ["#fff", "#fdc36b", "#e4503f", "#7a1c7c", "#0b0724"])
 _BAND_NAMES = [
     f"{low}-{high} Hz" for low, high in zip((0, *BAND_EDGES_HZ), (*BAND_EDGES_HZ, TOP_HZ), strict=True)
 ]
@@ -40,7 +43,6 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "lines.linewidth": 0.9,
-    "image.cmap": "magma_r",
     "text.parse_math": False,  # a file's name may hold dollar signs
 }
 
@@ -52,16 +54,18 @@ def save_figure(moment: Moment, name: str, path: Path) -> None:
 
 def draw(moment: Moment, name: str) -> Figure:
     figure = Figure(figsize=(12, 14.5), layout="constrained")
-    figure.suptitle(f"{name[:80]} at {moment.t:g} s: {_state(moment)}", fontsize=13, weight="bold", wrap=True)
-    parts = figure.subfigures(3, 1, height_ratios=(6, 3.2, 4.6), hspace=0.02)
+    figure.suptitle(
+        fill(f"{name[:80]} at {moment.t:.10g} s: {_state(moment)}", 90), fontsize=13, weight="bold"
+    )
+    parts = figure.subfigures(3, 1, squeeze=False, height_ratios=(6, 3.2, 4.6), hspace=0.02)[:, 0]
     titles = (
         "Finding beats: the pipeline's own signals",
         "Classifying: the networks' own input and output",
         "Spectra: computed for this figure only",
     )
-    for part, title, fill in zip(parts, titles, (_detection, _classification, _spectra), strict=True):
+    for part, title, draw_part in zip(parts, titles, (_detection, _classification, _spectra), strict=True):
         part.suptitle(title, x=0.005, ha="left", weight="bold", fontsize=10.5, color=_ACCENT)
-        fill(part, moment)
+        draw_part(part, moment)
     return figure
 
 
@@ -118,23 +122,24 @@ def _imfs(axes: Axes, moment: Moment) -> None:
         axes.axvline(window.t[shown.start], color="#e5e7eb", linewidth=0.6, zorder=0)
     names = [*(f"IMF {k + 1}" for k in range(EMD_IMFS)), "residue"]
     axes.set_yticks(-step_mv * np.arange(len(names)), names)
-    axes.set_title("Sliding EMD of the QRS band, window by window. What is black is summed.")
+    axes.set_title("Sliding EMD of the QRS band, window by window. A grey residue is left out of the sum.")
     axes.set_title(f"Rows are {step_mv:.2f} mV apart", loc="right")
 
 
 def _classification(part: SubFigure, moment: Moment) -> None:
+    beat, answer = moment.beat, moment.beat_answer
+    left = ["bands", "change" if answer else "bands", "beat"]
     panels = part.subplot_mosaic(
-        [["bands", "change", "beat", "waveform"], ["bands", "change", "beat", "rhythm"]],
+        [[*left, "waveform"], [*left, "rhythm"]],
         width_ratios=(1.15, 1.15, 0.9, 0.9),
     )
-    beat, answer = moment.beat, moment.beat_answer
     if beat and answer and answer.found:
         first = answer.found.at_normal - shapes.BEFORE - answer.found.peak
         ms = 1000 * (first + 2 * np.arange(answer.series.shape[1])) / RATE_HZ
         step = max(float(np.ptp(answer.series, axis=1).max()), 1.0)
         bands, change = np.split(answer.series, 2)
         _stack(panels["bands"], ms, bands, step, f"FDM bands of the beat at {answer.t:.2f} s")
-        _stack(panels["change"], ms, change, step, "The same, less the patient's normal beat")
+        _stack(panels["change"], ms, change, step, "The same, less the normal beat")
         for name in ("bands", "change"):
             panels[name].set_xlabel("ms from the R peak")
         reused = f"\nA plain twin of the one at {answer.t:.2f} s,\nwhose answer was reused"
@@ -150,8 +155,7 @@ def _classification(part: SubFigure, moment: Moment) -> None:
         step = max(float(np.ptp(bands, axis=1).max()), 0.3)
         _stack(panels["bands"], moment.sample_t, bands, step, "FDM bands, for this figure only")
         panels["bands"].set_xlabel("seconds")
-        panels["change"].set_axis_off()
-        _bars(panels["beat"], LABELS, None, "Beat", "No beat was classified here")
+        _bars(panels["beat"], LABELS, None, "Beat", "No beat was reported here")
     look, verdict = moment.waveform_answer, moment.rhythm_answer
     looked = f", {max(look.t - LOOK_S, 0):g} to {look.t:g} s" if look else ""
     judged = f", {max(verdict.t - RHYTHM_S, 0):g} to {verdict.t:g} s" if verdict else ""
@@ -212,13 +216,20 @@ def _spectra(part: SubFigure, moment: Moment) -> None:
         fourier.semilogy(hz, np.maximum(amplitude_mv, 1e-6), color=colour, label=name)
     fourier.set(title="FFT spectrum", xlabel="Hz", ylabel="mV", xlim=(0, 70))
     fourier.set_ylim(1e-4, max(fourier.get_ylim()[1], 1))
+    fourier.yaxis.set_major_formatter("{x:g}")
     fourier.legend(frameon=False, loc="upper right", ncols=2)
 
 
 def _image(axes: Axes, moment: Moment, image: np.ndarray, top_mv: float, title: str) -> None:
     extent = (moment.sample_t[0], moment.sample_t[-1], 0, TOP_HZ)
     drawn = axes.imshow(
-        image, origin="lower", aspect="auto", extent=extent, vmin=0, vmax=top_mv, interpolation="nearest"
+        image,
+        origin="lower",
+        aspect="auto",
+        extent=extent,
+        cmap=_HEAT,
+        norm=PowerNorm(0.7, 0, top_mv),
+        interpolation="nearest",
     )
     axes.set(title=title, xlabel="seconds", ylabel="Hz")
     axes.figure.colorbar(drawn, ax=axes, label="mV", pad=0.01)

@@ -17,7 +17,7 @@ from monitor.reports.tape import Mark
 
 STRIPS_OF_A_DISAGREEMENT = 8
 _TIMES_OF_A_DISAGREEMENT = 200
-_LEAD_IN_S = 2.0
+_LEAD_IN_S, _HIGH_LEAD_IN_S = 2.0, 5.0
 
 Item = TypeVar("Item")
 
@@ -75,6 +75,9 @@ class Gallery:
             for title, vitals in moments.items()
             if vitals
         ]
+        if (beat := study.longest_rr) and beat.rr_s:
+            caption = f"<b>Longest RR</b>, {beat.rr_s:.2f} s, ending {self._when(beat.t)}"
+            figures.append(_figure(caption, self._strip(beat.t - (beat.rr_s + STRIP_S) / 2)))
         return f"<h2>Rate and rhythm</h2>{''.join(figures)}" if figures else ""
 
     def alarms(self) -> str:
@@ -87,7 +90,8 @@ class Gallery:
                 alarm, strips = episode.raised, self._alarm_strips.get(episode.raised.id, "")
                 ending = "" if episode.ending.startswith("No more") else f" {episode.ending}."
                 caption = (
-                    f"<b>{alarm_words(kind)}</b>, {self._when(alarm.onset_t)}, {duration(episode.seconds)}. "
+                    f"<b>{alarm_words(kind)}</b>, {self._when(alarm.onset_t)}, "
+                    f"lasted {duration(episode.seconds)}. "
                     f"{escape(alarm.message + '.' + ending)}{'' if strips else ' <i>No strip.</i>'}"
                 )
                 parts.append(_figure(caption, strips, f"alarm-{alarm.id}"))
@@ -138,10 +142,11 @@ class Gallery:
             self._disagreement_strips[words, t] = figure
 
     def _strips_of(self, episode: Episode) -> str:
-        """The onset, and the moment of the alarm. A high alarm also shows what came next."""
+        """The onset, and the moment of the alarm. A high alarm also shows what led up to it."""
         alarm = episode.raised
         pointers = [(alarm.onset_t, "onset")] * (alarm.onset_t < alarm.t) + [(alarm.t, "alarm")]
-        first_t = max(min(alarm.onset_t - _LEAD_IN_S, alarm.t - STRIP_S + 1), 0)
+        lead_in_s = _HIGH_LEAD_IN_S if alarm.priority == "high" else _LEAD_IN_S
+        first_t = max(min(alarm.onset_t - lead_in_s, alarm.t - STRIP_S + 1), 0)
         starts = [first_t]
         if alarm.t > first_t + STRIP_S or (
             alarm.priority == "high" and first_t + STRIP_S < self._study.seconds

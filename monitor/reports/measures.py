@@ -3,7 +3,6 @@
 import math
 from collections import Counter, deque
 from dataclasses import dataclass, field
-from itertools import zip_longest
 
 from monitor.events import Alarm, Beat, Priority
 
@@ -53,7 +52,7 @@ class Period:
 
 
 class Timeline:
-    """At most `most` periods: when the stream outgrows them, each becomes twice as long."""
+    """At most `most` periods: when the stream outgrows them, neighbours are joined."""
 
     def __init__(self, period_s: int, most: int, start_t: float = 0.0) -> None:
         self.period_s, self._most, self._start_t = period_s, most, start_t
@@ -61,9 +60,10 @@ class Timeline:
 
     def at(self, t: float) -> Period:
         while (index := int((t - self._start_t) // self.period_s)) >= self._most:
-            pairs = zip_longest(self.periods[::2], self.periods[1::2], fillvalue=Period())
-            self.periods = [first + second for first, second in pairs]
-            self.period_s *= 2
+            joined = {1: 5, 5: 3}.get(self.period_s, 2)  # so that the lengths stay round
+            firsts = range(0, len(self.periods), joined)
+            self.periods = [sum(self.periods[first : first + joined], Period()) for first in firsts]
+            self.period_s *= joined
         while len(self.periods) <= index:
             self.periods.append(Period())
         return self.periods[index]

@@ -80,7 +80,7 @@ def capture(recording: Recording, t: float, mains: Mains = "auto") -> Moment:
             break
     else:
         if t > round(pushed_s, 3):
-            raise InputError(f"--at {t:g} is past the end: {recording.name} lasts {pushed_s:g} s")
+            raise InputError(f"--at {t:.10g} is past the end: {recording.name} lasts {pushed_s:.10g} s")
         if pushed_s < 1:
             raise InputError(f"{recording.name} lasts {duration(pushed_s)}, too short to explain")
         witness.note(witness.analyser.finish())
@@ -160,6 +160,6 @@ def _sift(tracks: Tracks, hop: int) -> EmdWindow:
     first = hop - 2 * _MARGIN
     modes = np.empty((EMD_IMFS + 1, EMD_WINDOW))
     modes[-1] = tracks.window(BAND, first, first + 2 * EMD_WINDOW)[::2]
-    found = sift_modes(modes, np.int64(EMD_SIFTS), 0.0, make_workspace(EMD_WINDOW))
+    found = sift_modes(modes, EMD_SIFTS, 0.0, make_workspace(EMD_WINDOW))
     t = (first + 2 * np.arange(EMD_WINDOW)) / RATE_HZ
     return EmdWindow(t, modes, slice(_MARGIN, _MARGIN + _HOP), found < EMD_IMFS)

@@ -64,7 +64,7 @@ class _Page:
         warnings = "".join(f'<p class="warning">{words}</p>' for words in self.warnings())
         compared = ""
         if self._comparison:
-            compared = f"<h2>Against the reference</h2>{summary.agreement(self._comparison)}{gallery.disagreements()}"
+            compared = summary.agreement(self._comparison) + gallery.disagreements()
         return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -73,8 +73,8 @@ class _Page:
 <style>{files("monitor.reports").joinpath("report.css").read_text(encoding="utf-8")}</style>
 </head><body>{GRID}
 <h1>{title}</h1>
-<p>{self._extent()}<br>Automatic analysis of one lead, which nobody has checked. Not a diagnosis, and not
-from a certified medical device.</p>
+<p>{self._extent()}<br>Automatic, unchecked analysis of one lead. Not a diagnosis; not a
+certified medical device.</p>
 {warnings}
 {summary.overview(study)}
 <h2>Alarms</h2>{summary.alarm_table(study)}
@@ -112,8 +112,8 @@ from a certified medical device.</p>
 limits{", except " + ", ".join(changed) if changed else ""}. An episode runs from its onset until its alarm
 cleared, up to 15 s after the rhythm ended.</li>
 <li>Heart rate is the monitor's reading each second, a mean over about 4 s. It is 0 in asystole and unknown in
-ventricular fibrillation. Beats found while the signal was unreadable are drawn but not counted. A run is three
-or more beats in a row.</li>
+ventricular fibrillation. Beats found while the signal was unreadable are drawn but not counted. A run is
+three or more beats in a row.</li>
 <li>AF burden is a share of the time in which the rhythm was known.</li>
 <li>SDNN and RMSSD use intervals between two N beats, outside AF and noise, of {NN_RANGE_S[0]:g} to
 {NN_RANGE_S[1]:g} s and within {100 * NN_LARGEST_STEP:.0f} % of the last such interval; at least {FEWEST_NN}

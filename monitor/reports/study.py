@@ -31,7 +31,9 @@ class Study:
         self.slowest: Vitals | None = None
         self.fastest: Vitals | None = None
         self.first_clean: Vitals | None = None
+        self.longest_rr: Beat | None = None
         self._readable = True
+        self._last_unreadable_t = 0.0
 
     @property
     def whole(self) -> Period:
@@ -70,12 +72,18 @@ class Study:
         self.variability.add(beat)
         for runs in self.runs.values():
             runs.add(beat)
+        # An interval that spans noise is no pause.
+        rr_s, longest_s = beat.rr_s or 0, (self.longest_rr and self.longest_rr.rr_s) or 0
+        if rr_s > longest_s and beat.t - rr_s > self._last_unreadable_t:
+            self.longest_rr = beat
 
     def _note_second(self, vitals: Vitals, unseen_s: float) -> None:
         bpm, rhythm = vitals.heart_rate, vitals.rhythm
         # Fibrillation has no rate, yet it is being monitored.
         monitored = bpm is not None or (rhythm == "other" and "noisy_signal" not in self.alarms.active)
         self._readable = monitored or rhythm != "noisy"
+        if not self._readable:
+            self._last_unreadable_t = vitals.t
         for timeline in (self.trend, self.hours):
             period = timeline.at(vitals.t - 1)
             period.seconds += 1

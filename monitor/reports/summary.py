@@ -23,7 +23,7 @@ def warnings(study: Study) -> list[str]:
         return ["None of this recording could be monitored. It says nothing about the heart."]
     if whole.unmonitored_s > _POOR_COVERAGE * whole.seconds:
         return [
-            f"{share(whole.unmonitored_s, whole.seconds)} of this recording was not monitored. "
+            f"{duration(whole.unmonitored_s)} of this recording went unmonitored. "
             "Whatever happened in that time is not in this report."
         ]
     return []
@@ -31,13 +31,13 @@ def warnings(study: Study) -> list[str]:
 
 def overview(study: Study) -> str:
     whole, variability = study.whole, study.variability
-    beats = whole.beats.total()
+    beats, gap = whole.beats.total(), study.longest_rr
 
     def extreme(vitals: Vitals | None) -> tuple[str, str]:
         return (number(vitals.heart_rate, "bpm"), study.clock.time(vitals.t)) if vitals else (UNKNOWN, "")
 
-    def time_share(seconds: float, of_s: float = whole.seconds) -> tuple[str, str]:
-        return duration(seconds) if of_s else UNKNOWN, share(seconds, of_s)
+    def time_share(seconds: float) -> tuple[str, str]:
+        return (duration(seconds), share(seconds, study.seconds)) if whole.seconds else (UNKNOWN, "")
 
     def ectopy(label: str) -> list[tuple[object, ...]]:
         runs = study.runs[label]
@@ -56,6 +56,7 @@ def overview(study: Study) -> str:
             ("Mean", number(whole.mean_bpm, "bpm"), ""),
             ("Lowest", *extreme(study.slowest)),
             ("Highest", *extreme(study.fastest)),
+            ("Longest RR", number(gap.rr_s if gap else None, "s", 2), study.clock.time(gap.t) if gap else ""),
         ],
         "Time not monitored": [
             ("In all", *time_share(whole.unmonitored_s)),
@@ -129,10 +130,10 @@ def hour_table(study: Study) -> str:
 
 
 def agreement(comparison: Comparison) -> str:
-    matrix = comparison.matrix
+    heading, matrix = "<h2>Against the reference</h2>", comparison.matrix
     rhythm = "" if comparison.marks_rhythm else "<p>The reference marks no rhythms.</p>"
     if matrix is None:
-        return f"<p>The reference marks no beats.</p>{rhythm}"
+        return f"{heading}<p>The reference marks no beats.</p>{rhythm}"
 
     def cell(truth: str, label: str) -> str:
         count = matrix.count(truth, label)
@@ -161,6 +162,6 @@ def agreement(comparison: Comparison) -> str:
         "ruled",
     )
     return (
-        "<p>Beats are paired as in ANSI/AAMI EC57, but from the first second: there is no learning period.</p>"
+        f"{heading}<p>Beats are paired as in ANSI/AAMI EC57, but with no learning period.</p>"
         f'<div class="pair">{counts}{scores}</div>{rhythm}'
     )

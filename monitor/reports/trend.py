@@ -60,13 +60,14 @@ class Trend:
 
     def _box(self, style: str, start_t: float, end_t: float, bottom: float, height: float) -> str:
         x, width = self._x(start_t), max(self._x(end_t) - self._x(start_t), _THINNEST)
-        return f'<rect class="{style}" x="{x}" y="{bottom - height:.2f}" width="{width:.2f}" height="{height:.2f}"/>'
+        size = f'width="{width:.2f}" height="{height:.2f}"'
+        return f'<rect class="{style}" x="{x}" y="{bottom - height:.2f}" {size}/>'
 
     def _heart_rate(self) -> None:
         whole = self._study.whole
         low = 20 * math.floor(min(whole.lowest_bpm, 40) / 20)
         high = 20 * math.ceil(max(whole.highest_bpm + 1, 120) / 20)
-        spread = f"\nmean, range\nper {duration(self._period_s).removesuffix(' 00 s')}"
+        spread = f"\nmean, range\nper {duration(self._period_s)}"
         bottom = self._lane("Heart rate", _RATE_HEIGHT, "bpm" + (spread if self._period_s > 1 else ""))
 
         def y_of(bpm: float) -> float:
