@@ -12,7 +12,7 @@ import aiomqtt
 import psutil
 
 from benchmarks.common import MONITOR, peak_resident_mb
-from monitor.demo import _embedded_broker
+from monitor.demo import embedded_broker
 from monitor.evaluation.report import markdown_table
 from monitor.outputs.broker import Broker
 from monitor.outputs.tasks import race
@@ -35,7 +35,7 @@ def measure(quick: bool) -> str:
 
 
 async def _measure_protocols(seconds: int) -> list[list[str]]:
-    async with _embedded_broker() as broker:
+    async with embedded_broker() as broker:
         await _watch(broker, "warm-up", PROTOCOLS[0], 0)
         return [[protocol, *await _watch(broker, protocol, protocol, seconds)] for protocol in PROTOCOLS]
 

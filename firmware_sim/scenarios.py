@@ -14,6 +14,7 @@ from firmware_sim.waves import BEAT_REACH_S, Patient, Wave, draw
 
 DEFAULT_RATE_HZ = 250.0
 OPENING_S = 15.0
+DEMO_OPENING_S = 5.0  # Someone is waiting to see an alarm.
 FOREVER = math.inf
 
 _BLOCK_S = 4.0
@@ -31,7 +32,7 @@ def _pause(heart: Heart) -> Timeline:
 
 
 def _demo(heart: Heart) -> Timeline:
-    for normal_beats in (3, 4, 1):
+    for normal_beats in (3, 2):
         yield from heart.pvc(normal_beats)
     yield from heart.ventricular_tachycardia(10)
     yield from heart.sinus(25)
@@ -93,7 +94,7 @@ def synthesise(name: str, rate_hz: float = DEFAULT_RATE_HZ, seconds: float = 60,
     items = itertools.takewhile(lambda item: item.t < seconds, _timeline(name, seed))
     beats = [item for item in items if isinstance(item, Beat)]
     labels = ["V" if beat.origin == "ventricle" else "N" for beat in beats]
-    onset_t = next(item.t for item in _timeline("sinus", seed) if item.t >= OPENING_S)
+    onset_t = next(item.t for item in _timeline("sinus", seed) if item.t >= _opening_s(name))
     return Synthesis(samples_mv, leads_off, np.array([beat.t for beat in beats]), labels, onset_t)
 
 
@@ -108,7 +109,11 @@ def _timeline(name: str, seed: int) -> Timeline:
     if story is None:
         raise UsageError(f"no scenario is called {name!r}; choose from {', '.join(SCENARIOS)}")
     heart = Heart(np.random.default_rng([seed, 0]))
-    return itertools.chain(heart.sinus(OPENING_S - heart.t), story(heart))
+    return itertools.chain(heart.sinus(_opening_s(name) - heart.t), story(heart))
+
+
+def _opening_s(name: str) -> float:
+    return DEMO_OPENING_S if name.lower() == "demo" else OPENING_S
 
 
 def _render(

@@ -1,4 +1,4 @@
-"""The whole path on one machine: simulated board, serial port, daemon, embedded broker, subscriber."""
+"""The whole path on one machine: simulated board, serial port, daemon, embedded broker, dashboard."""
 
 import asyncio
 import contextlib
@@ -15,6 +15,8 @@ from pathlib import Path
 import aiomqtt
 import amqtt.broker
 
+from monitor.dashboard.access import Access
+from monitor.dashboard.server import serving
 from monitor.outputs.broker import Broker
 from monitor.outputs.console import Console
 from monitor.outputs.tasks import race
@@ -48,13 +50,18 @@ async def _demonstrate(console: Console, port: Path, seconds: float) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with _embedded_broker() as broker, aiomqtt.Client(broker.host, broker.port) as subscriber:
+    async with (
+        embedded_broker() as broker,
+        serving(broker, Access()) as (url, link),
+        broker.client() as subscriber,
+    ):
         await subscriber.subscribe([(f"ecg/{BED}/{topic}", 1) for topic in SHOWN_TOPICS])
-        console.line("A simulated patient: normal beats, PVCs, then an alarm after about half a minute.")
+        console.line(f"Dashboard: {url}", "1")
+        console.line("A simulated patient: normal beats, PVCs, then an alarm after about 15 s.")
         console.line(f"Everything below arrives from {broker}, topics ecg/{BED}/#. Ctrl-C stops.")
-        console.line("The first start takes longer, while the signal processing is compiled.")
+        console.line("The first start waits about half a minute, while the signal processing is compiled.")
         try:
-            await _play(subscriber, Terminal(console), broker, port, seconds, stop)
+            await race(_play(subscriber, Terminal(console), broker, port, seconds, stop), link.run())
         except _PartEnded:
             if not stop.is_set():  # Ctrl-C reaches the other processes too.
                 raise
@@ -92,7 +99,8 @@ async def _show(subscriber: aiomqtt.Client, terminal: Terminal, seconds: float) 
 
 
 @contextlib.asynccontextmanager
-async def _embedded_broker() -> AsyncIterator[Broker]:
+async def embedded_broker() -> AsyncIterator[Broker]:
+    """An MQTT broker inside this process, on a free loopback port, open to anyone."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = Broker(*probe.getsockname())
     broker = amqtt.broker.Broker(

@@ -22,7 +22,7 @@ def after_onset(name, seed=0, seconds=90, settle_s=0):
 def test_opens_with_sinus_rhythm_and_is_reproducible(name):
     ecg = synthesise(name, RATE_HZ, 30, seed=3)
     opening = ecg.beat_t <= ecg.onset_t
-    assert 15 <= ecg.onset_t < 16
+    assert int(ecg.onset_t) == (5 if name == "demo" else 15)
     assert set(np.array(ecg.beat_labels)[opening]) == {"N"}
     assert 60 / np.diff(ecg.beat_t[opening]) == pytest.approx(72, abs=6)
     assert len(ecg.samples_mv) == len(ecg.leads_off) == 30 * RATE_HZ
@@ -119,6 +119,6 @@ def test_the_demo_shows_pvcs_then_vt_and_loops():
     ecg = synthesise("demo", RATE_HZ, 400)
     labels = "".join(ecg.beat_labels)
     vt = labels.index("VVVVV")
-    assert labels[:vt].count("V") == 3
-    assert 22 < ecg.beat_t[vt] < 27
+    assert labels[:vt].count("V") == 2
+    assert 10 < ecg.beat_t[vt] < 13
     assert labels.count("NVVVVV") == 2
