@@ -1,4 +1,4 @@
 """A central station in a browser, fed only by MQTT.
 
-link -> intake -> ward (a bed for each name) -> server -> the page in static/, which asks for what has changed.
+link -> intake -> ward (a bed for each name) -> server -> the page in static/, which asks for changes.
 """

@@ -37,4 +37,4 @@ export function freshContext(canvas, width, height) {
   return context;
 }
 
-export const font = (size, weight = 400) => `${weight} ${size}px system-ui, "Liberation Sans", sans-serif`;
+export const font = (size, weight = 400) => `${weight} ${size}px Arial, "Liberation Sans", sans-serif`;

@@ -10,7 +10,8 @@ import { timeOfDay } from "./words.js";
 
 const MAX_CALLS_LISTED = 8;
 const FEW_BEDS = 8;
-const TRACES_A_FRAME = 6; // More than this take turns, so that a full ward leaves time for its alarms.
+const FRAME_MS = 17;
+const MAX_REST_MS = 400;
 const OUTAGES = {
   server: ["NOT LIVE: THE DASHBOARD SERVER IS LOST", "No alarm can reach this page. Trying again."],
   broker: ["NOT LIVE: THE BROKER IS LOST", "No alarm can reach this page. Trying again."],
@@ -24,11 +25,12 @@ const bedView = new BedView();
 const tiles = new Map();
 let silenced = new Set();
 let silenceable = [];
-let turn = 0;
+let renderedAtMs = 0;
 
 const tilesInSight = () => (bedView.tile ? [bedView.tile] : [...tiles.values()].filter((tile) => tile.isInSight));
 
 function render() {
+  renderedAtMs = performance.now();
   const outage = feed.outage;
   const views = [...feed.beds.values()].map((bed) => assess(bed, outage, silenced)).sort(byNeed);
   soundAlarms(views, outage);
@@ -98,18 +100,37 @@ function showWard(views) {
     if (!tiles.has(view.name)) tiles.set(view.name, new Tile(view.name));
     const tile = tiles.get(view.name);
     if (!tile.element.isConnected) ward.append(tile.element);
-    tile.element.style.order = place;
+    if (tile.element.style.order !== String(place)) tile.element.style.order = place;
     tile.show(view);
   });
 }
 
-function animate(nowMs) {
-  requestAnimationFrame(animate);
-  const shown = tilesInSight();
-  for (let count = Math.min(shown.length, TRACES_A_FRAME); count > 0; count--) {
-    turn = (turn + 1) % shown.length;
-    shown[turn].sweep.draw(nowMs);
+/** Rests for longer than a slow frame took. On a weak machine the sweep turns jerky, and alarms stay prompt. */
+async function animate() {
+  const nextFrame = () => new Promise(requestAnimationFrame);
+  let usualMs = FRAME_MS;
+  await nextFrame();
+  for (;;) {
+    const beganMs = performance.now();
+    for (const tile of tilesInSight()) tile.sweep.draw(beganMs);
+    await nextFrame();
+    usualMs += 0.2 * (Math.min(performance.now() - beganMs, MAX_REST_MS) - usualMs);
+    if (usualMs < 1.5 * FRAME_MS) continue;
+    await new Promise((resolve) => setTimeout(resolve, Math.min(3 * usualMs, MAX_REST_MS)));
+    await nextFrame();
   }
+}
+
+/** Four times a second: high alarms flash at 2 Hz, and medium ones at 0.67 Hz. */
+function pulse({ data: count }) {
+  document.body.classList.toggle("dim-high", count % 2 === 1);
+  document.body.classList.toggle("dim-medium", count % 6 > 3);
+  if (performance.now() - renderedAtMs > 200) render();
+}
+
+function halt(error) {
+  find("#halted").style.opacity = 1;
+  throw error;
 }
 
 function keepScreenOn() {
@@ -134,7 +155,7 @@ document.addEventListener("visibilitychange", () => {
 });
 // Chromium does not freeze a hidden tab that holds a lock.
 navigator.locks?.request("monitoring", { mode: "shared" }, () => new Promise(() => {}));
-new Worker("pulse.js").onmessage = render;
+new Worker("pulse.js").onmessage = pulse;
 keepScreenOn();
-requestAnimationFrame(animate);
+animate().catch(halt);
 feed.run(() => new Map(tilesInSight().map((tile) => [tile.name, tile.sweep])), render);

@@ -1,2 +1,3 @@
 // A worker, because a hidden tab's own timers may run only once a minute.
-setInterval(() => postMessage(null), 250);
+let count = 0;
+setInterval(() => postMessage(count++), 250);

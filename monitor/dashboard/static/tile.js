@@ -12,9 +12,11 @@ export class Tile {
   element = find("#tile").content.firstElementChild.cloneNode(true);
   sweep = new Sweep(find("canvas", this.element));
   #inSightSinceMs = Infinity;
+  #view = null;
   #shown = "";
   #observer = new IntersectionObserver((entries) => {
     this.#inSightSinceMs = entries.at(-1).isIntersecting ? performance.now() : Infinity;
+    if (this.#view) this.show(this.#view);
   });
 
   constructor(name) {
@@ -34,14 +36,18 @@ export class Tile {
 
   /** `view` is from `assess`. */
   show(view) {
+    this.#view = view;
     const lacksTrace = !this.sweep.isFlowing && performance.now() - this.#inSightSinceMs > TRACE_GRACE_MS;
-    const key = JSON.stringify([view, lacksTrace]);
+    const vitals = this.isInSight ? view.vitals : null;
+    const key = JSON.stringify([{ ...view, vitals }, lacksTrace, this.isInSight]);
     if (key === this.#shown) return;
     this.#shown = key;
     const write = (selector, text) => setText(find(selector, this.element), text);
 
+    this.element.classList.toggle("in-sight", this.isInSight);
     const [first, ...others] = view.calls;
     setData(this.element, "priority", first?.priority);
+    setData(this.element, "alarms", view.alarmIds.join(" ")); // The benchmark times each alarm by this.
     this.element.classList.toggle("unseen", Boolean(first?.unseen));
     write(".banner", first ? first.title + (others.length ? `  +${others.length}` : "") : view.idleText);
     write(".paused", view.pauseLeftS ? `Audio paused ${minutesAndSeconds(view.pauseLeftS)}` : "");
@@ -56,9 +62,9 @@ export class Tile {
     write(".cover strong", headline);
     write(".cover span", detail);
 
-    const measured = view.isMonitored ? view.vitals : {};
+    const measured = (view.isMonitored && vitals) || {};
     const number = (value) => (Number.isFinite(value) ? String(Math.round(value)) : UNKNOWN);
-    const quality = view.vitals?.quality ?? null;
+    const quality = vitals?.quality ?? null;
     write(".rate b", number(measured.heart_rate));
     find(".rate", this.element).classList.toggle("unknown", !Number.isFinite(measured.heart_rate));
     write(".rhythm span", rhythmName(measured.rhythm));

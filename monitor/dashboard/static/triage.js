@@ -43,11 +43,12 @@ export function assess(bed, outage, silenced) {
   else if (!isLive) cover = ["blank", "CONNECTING", "Not monitored yet"];
   else if (blind) cover = [blind.name === "noisy_signal" ? "note" : "blank", "NOT MONITORED", alarmName(blind)];
 
-  const last = bed.last_alarm;
+  const last = calls.length ? null : bed.last_alarm;
   return {
     name: bed.name,
     isLive,
     isMonitored: isLive && !blind,
+    alarmIds: bed.alarms.map((alarm) => alarm.id),
     calls,
     cover,
     vitals: isLive ? bed.vitals : null,

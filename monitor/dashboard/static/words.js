@@ -5,7 +5,6 @@ const RHYTHMS = new Map([["af", "AF"]]);
 const MARKS = { high: "!!! ", medium: "!! ", low: "! ", technical: "" };
 export const UNKNOWN = "– –";
 
-const timeFormat = new Intl.DateTimeFormat([], { timeStyle: "medium", hourCycle: "h23" });
 const dayFormat = new Intl.DateTimeFormat([], { month: "short", day: "numeric" });
 
 function spelledOut(name) {
@@ -27,7 +26,8 @@ export function timeOfDay(unixS) {
   if (unixS === null) return "time unknown";
   const date = new Date(unixS * 1000);
   const isToday = date.toDateString() === new Date().toDateString();
-  return (isToday ? "" : `${dayFormat.format(date)} `) + timeFormat.format(date);
+  const time = date.toTimeString().slice(0, 8);
+  return isToday ? time : `${dayFormat.format(date)} ${time}`;
 }
 
 export function minutesAndSeconds(seconds) {
