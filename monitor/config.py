@@ -14,6 +14,7 @@ from typing import Any
 from monitor.alarms.limits import AlarmLimits
 from monitor.errors import InputError
 from monitor.outputs.broker import ACCESS_SETTINGS, Broker, load_broker
+from monitor.outputs.home_assistant import BED_PATTERN
 from monitor.saved_text import read_saved_text
 from monitor.sources import InputOptions
 
@@ -22,6 +23,7 @@ MAX_RECORD_QUOTA_MB = 100_000
 
 _TEXT = ((str,), "text in quotes")
 _NUMBER = ((int, float), "a number")
+_SWITCH = ((bool,), "true or false")
 # Each setting has the name of its flag.
 SETTING_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "source": _TEXT,
@@ -29,11 +31,12 @@ SETTING_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "bed": ((str, int), "a name"),
     "broker": _TEXT,
     **dict.fromkeys(ACCESS_SETTINGS, _TEXT),
+    "home_assistant": _SWITCH,
     "state_dir": _TEXT,
     "alarm_command": _TEXT,
     "record_dir": _TEXT,
     "record_quota_mb": _NUMBER,
-    "quiet": ((bool,), "true or false"),
+    "quiet": _SWITCH,
     "lead": ((str, int), "a name or an index"),
     "rate": _NUMBER,
     "units": _TEXT,
@@ -51,6 +54,7 @@ class Settings:
     speed: float = 1.0
     bed: str = "bed1"
     broker: Broker | None = None
+    home_assistant: bool = False
     state_dir: Path | None = None
     alarm_command: tuple[str, ...] = ()
     record_dir: Path | None = None
@@ -71,6 +75,10 @@ class Settings:
             raise InputError(
                 f"bed must be 1 to 64 letters, digits or _ . - and not start with . or -, not {self.bed!r}"
             )
+        if self.home_assistant and not self.broker:
+            raise InputError("home_assistant is set, but no broker")
+        if self.home_assistant and not re.fullmatch(BED_PATTERN, self.bed):
+            raise InputError(f"with home_assistant, bed may hold only A-Z a-z 0-9 _ and -, not {self.bed!r}")
 
 
 def load_settings(path: Path | None, flags: Mapping[str, Any]) -> Settings:
@@ -87,6 +95,7 @@ def load_settings(path: Path | None, flags: Mapping[str, Any]) -> Settings:
         speed=values.get("speed", Settings.speed),
         bed=str(values.get("bed", Settings.bed)),
         broker=load_broker(values),
+        home_assistant=values.get("home_assistant", False),
         state_dir=_home_path(values["state_dir"]) if values.get("state_dir") else None,
         alarm_command=_split_command(values.get("alarm_command", "")),
         record_dir=_home_path(values["record_dir"]) if values.get("record_dir") else None,

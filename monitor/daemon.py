@@ -71,7 +71,9 @@ class Daemon:
             outputs.append(self._recorder)
         self._link: MqttLink | None = None
         if settings.broker:
-            self._link = MqttLink(settings.broker, settings.bed, self._bedside.obey, outbox)
+            self._link = MqttLink(
+                settings.broker, settings.bed, self._bedside.obey, outbox, settings.home_assistant
+            )
             outputs.append(self._link)
 
     async def run(self) -> int:

@@ -15,6 +15,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add("--speed", type=float, metavar="N", help="replay a record at N times real time; 0 is unpaced")
     add("--bed", metavar="ID", help="the bed's name in MQTT topics (default: bed1)")
     add("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT (default: terminal only)")
+    add("--home-assistant", action=argparse.BooleanOptionalAction, help="announce the bed to Home Assistant")
     add(
         "--state-dir",
         metavar="DIR",

@@ -15,6 +15,7 @@ import aiomqtt
 from monitor.errors import InputError
 from monitor.outputs import Message
 from monitor.outputs.broker import Broker
+from monitor.outputs.home_assistant import BIRTH_TOPIC, discovery, discovery_topic
 from monitor.outputs.messages import Command, blank_vitals, parse_command, stamped, to_json
 from monitor.outputs.outbox import Outbox
 from monitor.outputs.send_queue import SendQueue
@@ -31,6 +32,7 @@ FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
 RIGHT_OF_WAY_S = 0.05
 MAX_WAITING_COMMANDS = 32
 MAX_CAUSES_LOGGED = 8
+ANNOUNCEMENT_GAP_S = 1.0
 _LINK_ERRORS = (aiomqtt.MqttError, OSError)  # OSError covers TimeoutError.
 
 
@@ -51,10 +53,17 @@ def _ignore_closed_socket(loop: asyncio.AbstractEventLoop, context: dict[str, An
 
 class MqttLink:
     def __init__(
-        self, broker: Broker, bed: str, on_command: Callable[[Command], None], outbox: Outbox | None = None
+        self,
+        broker: Broker,
+        bed: str,
+        on_command: Callable[[Command], None],
+        outbox: Outbox | None = None,
+        home_assistant: bool = False,
     ) -> None:
         self._broker, self._bed, self._on_command = broker, bed, on_command
         self._outbox = outbox
+        self._discovery = to_json(discovery(bed)) if home_assistant else None
+        self._home_assistant_started = asyncio.Event()
         self._queue = SendQueue()
         self._queued = asyncio.Event()
         self._standing_alarms: str | None = None
@@ -134,7 +143,7 @@ class MqttLink:
                         raise asyncio.CancelledError
                     await self._greet(main)
                     jobs = self._send_queue(main, vitals), self._listen(main), self._listen(vitals)
-                    await race(*jobs, self._check_access())
+                    await race(*jobs, self._check_access(), self._announce(main))
                 finally:
                     await self._say_farewell(main, vitals)
         except _LINK_ERRORS as error:
@@ -175,6 +184,27 @@ class MqttLink:
             )
         await asyncio.Future()
 
+    async def _announce(self, client: aiomqtt.Client) -> None:
+        """Tell Home Assistant of this bed, now and whenever it starts."""
+        if not self._discovery:
+            await asyncio.Future()
+        async with asyncio.timeout(REPLY_TIMEOUT_S):
+            await client.subscribe(BIRTH_TOPIC, timeout=math.inf)
+        while True:
+            self._home_assistant_started.clear()
+            async with asyncio.timeout(REPLY_TIMEOUT_S):
+                await client.publish(discovery_topic(self._bed), self._discovery, 1, True, timeout=math.inf)
+            await asyncio.sleep(ANNOUNCEMENT_GAP_S)
+            await self._home_assistant_started.wait()
+
+    async def _repeat_standing_alarms(self, client: aiomqtt.Client) -> None:
+        """Home Assistant can tell a stalled bed only by a state topic that falls silent."""
+        if self._standing_alarms:
+            message = stamped(json.loads(self._standing_alarms) | {"t": self._t}, self._bed, time.time())
+            # QoS 0, or these would crowd alarms out of the broker's queue for an absent subscriber.
+            async with asyncio.timeout(REPLY_TIMEOUT_S):
+                await client.publish(self._topic("alarms"), to_json(message), 0, True, timeout=math.inf)
+
     async def _say_farewell(self, main: aiomqtt.Client, vitals: aiomqtt.Client) -> None:
         """An orderly disconnect cancels the wills, so their messages are sent first."""
         await asyncio.gather(
@@ -193,6 +223,8 @@ class MqttLink:
                 self._queue.done(message)
                 if self._outbox and message.topic in ("alarm", "strip"):
                     self._outbox.release(json.loads(message.payload))
+                if self._discovery and message.topic == "vitals":
+                    await self._repeat_standing_alarms(main)
             await self._queued.wait()
 
     async def _send(
@@ -205,6 +237,10 @@ class MqttLink:
     async def _listen(self, client: aiomqtt.Client) -> None:
         """Obey commands; raises as soon as the connection is lost."""
         async for message in client.messages:
+            if message.topic.value == BIRTH_TOPIC:
+                if message.payload == b"online":
+                    self._home_assistant_started.set()
+                continue
             if message.topic.value != self._topic("command"):
                 self._heard_own_status |= message.payload == b"online"
                 continue
