@@ -10,6 +10,7 @@ import urllib.request
 import pytest
 from dashboard_rig import TOKEN, Dashboard, vitals
 from rig import ecg_monitor, wait_for
+from test_security import certify, certs, ward  # noqa: F401
 
 from monitor.dashboard.access import load_access
 from monitor.errors import InputError
@@ -72,6 +73,18 @@ def test_a_token_guards_all_data(spawn, broker, bed, tmp_path):
         assert dashboard.request("/api/command", ACKNOWLEDGE, **headers)[0] == status
     assert commands(bed) == [ACKNOWLEDGE["command"]]
     assert TOKEN not in dashboard.process.output
+
+
+def test_the_examples_login_sees_beds_and_may_acknowledge(spawn, ward, certs):  # noqa: F811
+    certify(certs, "dashboard")
+    bed = ward.log_in("bed1")
+    bed.send("status", "online", retain=True)
+    files = {"ca": "ca.crt", "cert": "dashboard.crt", "key": "dashboard.key"}
+    flags = [f"--{kind}-file={certs / name}" for kind, name in files.items()]
+    dashboard = Dashboard(spawn, f"mqtts://127.0.0.1:{ward.certificate_port}", *flags)
+    dashboard.wait_for_bed()
+    assert dashboard.request("/api/command", ACKNOWLEDGE)[0] == 200
+    assert json.loads(bed.wait_for("command")) == ACKNOWLEDGE["command"]
 
 
 def test_a_stuck_browser_holds_up_nobody(spawn, broker, bed):

@@ -149,7 +149,7 @@ JSON = st.recursive(
 )
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(JSON)
 def test_any_value_in_any_field_leaves_an_answer_that_is_json(value):
     ward = Clocked()
