@@ -103,6 +103,16 @@ def test_only_a_silent_bed_can_be_removed(ward):
     assert after["beds"] == {} and after["epoch"] != epoch
 
 
+def test_a_large_ward_takes_only_the_traces_in_sight(ward):
+    assert ward.traced_beds() == ["+"]
+    for number in range(40):
+        ward.receive(f"ecg/b{number}/status", b"online")
+    ward.changes("", 0, {"b7": 0})
+    assert ward.traced_beds() == ["b7"]
+    ward.now_s += 11
+    assert ward.traced_beds() == []
+
+
 def test_other_topics_make_no_bed():
     ward = Ward()
     for topic in ("ecg/bed1/command", "ecg/<b>/status", "ecg/a/b/status", "home/bed1/status", "ecg//status"):

@@ -19,6 +19,7 @@ class Bed:
     def __init__(self, now_s: float) -> None:
         self.version = 0  # Of the summary.
         self.state = "connecting"  # Or live, stale, offline.
+        self.watched_s = -math.inf  # When a browser last asked for the trace.
         self.trend = Trend()
         self.strips: dict[str, Message] = {}
         self._online = True

@@ -5,10 +5,10 @@ import logging
 import math
 import secrets
 import time
+from collections.abc import Callable
 
 import aiomqtt
 
-from monitor.dashboard.intake import KINDS
 from monitor.dashboard.ward import Ward
 from monitor.outputs import Message
 from monitor.outputs.broker import Broker
@@ -21,19 +21,44 @@ PROBE_INTERVAL_S = 0.5
 LOST_AFTER_S = 3.5
 REPLY_TIMEOUT_S = 10.0
 RETRY_S = 1.0
-_RELIABLE = ("status", "alarm", "alarms", "strip")
+_URGENT = ("status", "alarm", "alarms", "strip")
+_LIVE = ("vitals", "wave", "beat")
 
-# `Link.run` reports an outage once; the client would report each failed read.
+# `_Connection.run` reports an outage once; the client would report each failed read.
 _client_log = logging.getLogger("mqtt.dashboard")
 _client_log.setLevel(logging.CRITICAL)
 
 
 class Link:
+    """Alarms have a connection of their own, so that a backlog of traces can neither delay nor lose them."""
+
     def __init__(self, broker: Broker, ward: Ward) -> None:
+        def live_topics() -> set[str]:
+            traces = {f"ecg/{bed}/{kind}" for bed in ward.traced_beds() for kind in ("wave", "beat")}
+            return {"ecg/+/vitals", *traces}
+
+        self._urgent = _Connection(broker, ward, _URGENT, 1, lambda: {f"ecg/+/{kind}" for kind in _URGENT})
+        self._live = _Connection(broker, ward, _LIVE, 0, live_topics)
+        self.command = self._urgent.command
+
+    @property
+    def is_up(self) -> bool:
+        return self._urgent.is_up and self._live.is_up
+
+    async def run(self) -> None:
+        await race(self._urgent.run(), self._live.run())
+
+
+class _Connection:
+    def __init__(
+        self, broker: Broker, ward: Ward, kinds: tuple[str, ...], qos: int, topics: Callable[[], set[str]]
+    ) -> None:
         self._broker, self._ward = broker, ward
+        self._kinds, self._qos, self._topics = kinds, qos, topics
         self._client: aiomqtt.Client | None = None
         self._confirmed_s = -math.inf
         self._last_problem = ""
+        self._purpose = "alarms" if qos else "vitals"
 
     @property
     def is_up(self) -> bool:
@@ -62,19 +87,20 @@ class Link:
             except (aiomqtt.MqttError, OSError) as error:
                 problem = str(error) or "no reply"
                 if problem != self._last_problem and not task.cancelling():
-                    log.warning("no link to %s (%s); trying again", self._broker, problem)
+                    log.warning("no link to %s for %s (%s)", self._broker, self._purpose, problem)
                 self._last_problem = problem
             if not task.cancelling():
                 await asyncio.sleep(RETRY_S)
 
     def _new_client(self) -> aiomqtt.Client:
-        ward = self._ward
+        ward, kinds = self._ward, self._kinds
 
         class Unqueued(asyncio.Queue[aiomqtt.Message]):
             """Handles each message as it is read. A backlog then stays in front of the probe's answer."""
 
             def put_nowait(self, message: aiomqtt.Message) -> None:
-                ward.receive(message.topic.value, message.payload, message.retain)
+                if message.topic.value.endswith(kinds):  # amqtt sends retained messages unasked.
+                    ward.receive(message.topic.value, message.payload, message.retain)
 
         return self._broker.client(
             identifier=f"ecg-dashboard:{secrets.token_hex(4)}",
@@ -88,20 +114,23 @@ class Link:
         await anext(client.messages)
 
     async def _probe(self, client: aiomqtt.Client) -> None:
-        topics = [(f"ecg/+/{kind}", int(kind in _RELIABLE)) for kind in KINDS]
-        async with asyncio.timeout(REPLY_TIMEOUT_S):
-            granted = await client.subscribe(topics, timeout=math.inf)
-        if any(getattr(code, "is_failure", False) for code in granted):
-            raise aiomqtt.MqttError("this login may not subscribe to ecg/+/...")
-        log.info("showing the beds on %s", self._broker)
-        self._client, self._confirmed_s, self._last_problem = client, time.monotonic(), ""
+        held: set[str] = set()
         try:
             while True:
-                await asyncio.sleep(PROBE_INTERVAL_S)
-                asked_s = time.monotonic()
-                # A round trip that changes nothing, and that a login with no right to write may make.
+                asked_s, wanted = time.monotonic(), self._topics()
                 async with asyncio.timeout(REPLY_TIMEOUT_S):
-                    await client.unsubscribe("ecg/dashboard/probe", timeout=math.inf)
-                self._confirmed_s = asked_s
+                    await self._subscribe(client, wanted - held)
+                    # Always a round trip, and one that a login with no right to write may make.
+                    await client.unsubscribe(["ecg/dashboard/probe", *held - wanted], timeout=math.inf)
+                if not self._client:
+                    log.info("linked to %s for %s", self._broker, self._purpose)
+                self._client, self._confirmed_s, self._last_problem, held = client, asked_s, "", wanted
+                await asyncio.sleep(PROBE_INTERVAL_S)
         finally:
             self._client = None
+
+    async def _subscribe(self, client: aiomqtt.Client, topics: set[str]) -> None:
+        if topics:
+            granted = await client.subscribe([(topic, self._qos) for topic in topics], timeout=math.inf)
+            if any(getattr(code, "is_failure", False) for code in granted):
+                raise aiomqtt.MqttError("this login may not subscribe to the beds' topics")

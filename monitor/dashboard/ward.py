@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 
 MAX_BEDS = 500
 COMPLAINT_INTERVAL_S = 10.0
+ALWAYS_TRACED_BEDS = 32
+TRACED_FOR_S = 10.0
 _ONLY_LIVE = ("vitals", "wave", "beat")
 
 
@@ -50,12 +52,20 @@ class Ward:
         self._version += 1
         self.beds[name].take(kind, message, self.clock(), self._version)
 
+    def traced_beds(self) -> list[str]:
+        """Traces are most of the traffic, so a large ward takes only those that a browser has in sight."""
+        if len(self.beds) <= ALWAYS_TRACED_BEDS:
+            return ["+"]  # MQTT's word for every bed.
+        return [name for name, bed in self.beds.items() if self.clock() - bed.watched_s < TRACED_FOR_S]
+
     def changes(self, epoch: str, after_version: int, traces: Mapping[str, int]) -> Message:
         """The summaries newer than `after_version`, and each named bed's trace after its own version."""
         now_s, is_known = self.clock(), epoch == self._epoch
         self._version += 1
-        for bed in self.beds.values():
+        for name, bed in self.beds.items():
             bed.review(now_s, self._version)
+            if name in traces:
+                bed.watched_s = now_s
         return {
             "epoch": self._epoch,
             "version": self._version,
