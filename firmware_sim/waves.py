@@ -115,8 +115,8 @@ class Patient:
     def artefact_mv(self, t: Floats, white: Floats) -> Floats:
         """A restless patient: electrode motion, bursts of muscle noise and some hum."""
         effort = 1 + 0.6 * np.tanh(self._swell(t))
-        motion = 0.35 * effort * self._motion(t) + 0.25 * self._jitter(t / 3)
-        return motion + 0.22 * effort * white + 0.06 * np.sin(2 * np.pi * 50 * t)
+        motion = 0.55 * effort * self._motion(t) + 0.4 * self._jitter(t / 3)
+        return motion + 0.35 * effort * white + 0.06 * np.sin(2 * np.pi * 50 * t)
 
 
 def draw(waves: list[Wave], since_peak_s: Floats) -> Floats:

@@ -27,7 +27,7 @@ class Training:
 
     def waveform(self, held_out_fold: int | None = None) -> Path:
         def examples() -> Examples:
-            jobs = self._seeds(stream=0, count=40_000)
+            jobs = self._seeds(stream=0, count=30_000)
             everything = cached(
                 self.work / "waveform.npz",
                 lambda: join(in_parallel(waveform_examples.collect, jobs, "windows")),
@@ -38,7 +38,7 @@ class Training:
 
     def first_qrs(self) -> Path:
         """Learns from a detector that the annotations drive. It need only be good enough to err like one."""
-        return self._fit("qrs", "-first", lambda: load(self._episodes(1, 700, None)[0]))
+        return self._fit("qrs", "-first", lambda: load(self._episodes(1, 600, None)[0]))
 
     def second_episodes(self) -> list[Path]:
         """With the first network's own decisions, so that the next ones learn to recover from mistakes."""
@@ -53,7 +53,7 @@ class Training:
 
     def rhythm(self) -> Path:
         def collect() -> Examples:
-            records, seeds = list(rhythm_examples.hand_held_rhythms()), self._seeds(stream=3, count=2000)
+            records, seeds = list(rhythm_examples.hand_held_rhythms()), self._seeds(stream=3, count=3000)
             models = (self.qrs(), self.beat(), self.waveform())
             jobs = [
                 rhythm_examples.Job(some, records[k :: len(seeds)], models) for k, some in enumerate(seeds)
@@ -100,7 +100,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path(".cache/training"))
     parser.add_argument("--out", type=Path, default=SHIPPED)
     parser.add_argument(
-        "--folds", action="store_true", help="also fill the work folder for `evaluate --models`"
+        "--folds", action="store_true", help="also make WORK/evaluate, for `evaluate --models`"
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(DESIGNS):
@@ -114,14 +114,13 @@ def main() -> None:
     if set(names) != {"waveform"}:
         training.second_episodes()
         in_parallel(operator.call, [training.qrs, training.beat], "networks")
-    training.waveform()
-    in_parallel(training.waveform, folds, "folds")
     for name in names:
         shutil.copy(getattr(training, name)(), arguments.out)
-    for fold in folds:
-        folder = arguments.work / f"fold{fold}"
-        shutil.copytree(arguments.out, folder, dirs_exist_ok=True)
-        shutil.copy(training.waveform(fold), folder / "waveform.tflite")
+    for fold, path in zip(folds, in_parallel(training.waveform, folds, "folds"), strict=True):
+        folder = arguments.work / "evaluate" / f"fold{fold}"
+        for copy in (folder.parent, folder):
+            shutil.copytree(arguments.out, copy, dirs_exist_ok=True)
+        shutil.copy(path, folder / "waveform.tflite")
 
 
 if __name__ == "__main__":

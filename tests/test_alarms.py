@@ -65,7 +65,7 @@ def test_no_beat_is_premature_in_af():
 def test_asystole_comes_within_six_seconds_of_the_last_beat(seed):
     events = analyse(scenario("asystole", 30, seed).samples_mv)
     assert 4 <= raised(events)[0].t - beat_times(events)[-1] <= 5.5
-    assert rates_after(events, 25) == [0] * 5
+    assert set(rates_after(events, 24)) == {0}
 
 
 @pytest.mark.parametrize("gain", [0.4, 1, 5])

@@ -10,6 +10,7 @@ from monitor.analysis.tracks import ECG, Tracks
 from monitor.dsp import filters
 from monitor.dsp.emd import emd
 from monitor.dsp.fdm import fdm
+from monitor.dsp.hilbert import hilbert_spectrum, quadrature, short_quadrature
 from monitor.dsp.resample import Resampler
 
 
@@ -123,3 +124,23 @@ def test_mains_hum_is_removed(hum_hz, mains):
 def test_the_stated_filter_delay_is_right():
     pulse_mv = np.clip(1 - abs(np.arange(1000) / 500 - 1) / 0.04, 0, 1)
     assert filtered(pulse_mv).argmax() == RATE_HZ + FILTER_DELAY
+
+
+def test_the_hilbert_transform_agrees_with_scipy():
+    for samples in random_signals(8):
+        np.testing.assert_allclose(quadrature(samples), signal.hilbert(samples).imag, atol=1e-9)
+
+
+def test_the_short_hilbert_transform_agrees_in_the_band_that_it_serves():
+    tones = np.cos(2 * np.pi * np.outer([2, 7, 25], np.arange(384)) / 64)
+    short = np.zeros_like(tones)
+    short_quadrature(tones, short)
+    np.testing.assert_allclose(short[:, 32:-32], quadrature(tones)[:, 32:-32], atol=0.03)
+
+
+def test_the_hilbert_spectrum_puts_each_tone_in_its_bin_at_its_size():
+    t = np.arange(500) / 125
+    image = hilbert_spectrum(
+        [2 * np.sin(2 * np.pi * 3 * t), np.sin(2 * np.pi * 20 * t)], 125, (1, 5, 10, 30), 50
+    )
+    np.testing.assert_allclose(image, np.outer([2, 0, 1], np.ones(10)), atol=1e-6)

@@ -17,7 +17,7 @@ from monitor.evaluation.ec57 import CLASS_OF_SYMBOL
 _DECODED = Path(".cache/records")
 # 118 and 119 underlie the noise stress test, and 201 is the same person as 202 in DS2.
 _WITHHELD = ("118", "119", "201")
-_QTDB_WITH_BEATS = "14046 14157 14172 15814 301 302 306 307 308 310".split()
+_QTDB_WITH_BEATS = (14046, 14157, 14172, 15814, 301, 302, 306, 307, 308, 310)
 
 
 @dataclass(frozen=True)

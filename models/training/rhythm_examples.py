@@ -1,4 +1,4 @@
-"""Examples for the rhythm network: hand-held recordings with one label each, and episodes with or without AF."""
+"""Examples for the rhythm network: hand-held recordings, and episodes with and without AF."""
 
 from collections.abc import Callable
 from functools import cache

@@ -91,8 +91,8 @@ def new_rate(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
 
 def ventricular_runs(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
     while True:
-        run_s = 60 / rng.uniform(105, 240)
-        for _ in range(rng.choice((3, 6, 12, 40, 80))):
+        run_s = 60 / rng.uniform(90, 240)
+        for _ in range(rng.choice((3, 5, 7, 12, 40, 80))):
             yield Step(run_s * rng.normal(1, 0.03), "V", "still")
         yield Step(1.4 * rr_s, "N", "sinus")
         yield from (Step(rr_s, "N", "sinus") for _ in range(rng.integers(2, 12)))
@@ -147,23 +147,27 @@ _RHYTHMS: dict[Rhythm, float] = {
     _block: 0.07,
     _standstill: 0.1,
 }
+# With no QRS to compare them with, P waves cannot be told from small beats: do not teach that they can.
+_OPENS_IN_SINUS: dict[Rhythm, float] = {ventricular_runs: 0.8, _standstill: 1.0}
 
 
 def splice(rng: np.random.Generator, donor: Donor, count: int, rhythm: Rhythm | None) -> Patient:
     """Sinus rhythm and then another, or only the other."""
-    rr_s = 60 / rng.uniform(50, 100)
+    rr_s = 60 / rng.uniform(42, 100)
     rhythm = rhythm or list(_RHYTHMS)[rng.choice(len(_RHYTHMS), p=list(_RHYTHMS.values()))]
     if (rhythm is ventricular_runs and not donor.ventriculars) or (
         donor.kind == _GEOMETRIC and rng.random() < 0.7
     ):
         rhythm = new_rate
     opening, later = _sinus(rng, rr_s), rhythm(rng, rr_s)
-    change_at = (
-        samples(rng.uniform(8, 30)) if rng.random() < (0.8 if rhythm is ventricular_runs else 0.6) else 0
-    )
+    change_at = samples(rng.uniform(8, 30)) if rng.random() < _OPENS_IN_SINUS.get(rhythm, 0.6) else 0
     ecg_mv, fibrillating = np.zeros(count + 6 * RATE_HZ), np.zeros(count + 6 * RATE_HZ)
-    ectopic_gain, ectopic_lag = rng.uniform(-1, 1.1), rng.integers(-3, 12)
-    p_gain = rng.choice((1, 1, 1.6))
+    ectopic_gain, ectopic_lag = rng.uniform(-1, 1.1), int(rng.integers(-3, 12))
+    p_gain, t_gain, longest_t = (
+        rng.choice((1, 1, 1.6)),
+        rng.choice((1, 1, 1, 2, 3)),
+        rng.choice((1, 1.2, 1.6)),
+    )
     at, beats = RATE_HZ // 2, []
     while at < count:
         step = next(opening if at < change_at else later)
@@ -176,7 +180,9 @@ def splice(rng: np.random.Generator, donor: Donor, count: int, rhythm: Rhythm | 
         if step.label:
             ventricular = step.label == "V" and bool(donor.ventriculars)
             wave = _any(rng, donor.ventriculars if ventricular else donor.normals)
-            _add(ecg_mv, at - _QRS_START, _shorten_qt(wave, step.rr_s) * rng.normal(1, 0.03))
+            stretch = min((step.rr_s / 0.7) ** 0.7, longest_t)
+            wave = _retime_t(wave, stretch, 1 if ventricular or donor.kind != "narrow" else t_gain)
+            _add(ecg_mv, at - _QRS_START, wave * rng.normal(1, 0.03))
             beats.append((at, _label(step, donor)))
     ecg_mv += fibrillating * _f_waves(rng, ecg_mv.size) * np.ptp(donor.normals[0])
     beat_at, labels = np.array([at for at, _ in beats], int), np.array([label for _, label in beats], "U5")
@@ -201,11 +207,10 @@ def _add(ecg_mv: np.ndarray, start: int, wave: np.ndarray) -> None:
     ecg_mv[start : start + wave.size] += wave
 
 
-def _shorten_qt(wave: np.ndarray, rr_s: float) -> np.ndarray:
-    factor = min(rr_s / 0.7, 1.0) ** 0.7
+def _retime_t(wave: np.ndarray, stretch: float, gain: float) -> np.ndarray:
     head, tail = np.split(wave, [_QRS_START + _T_START * 3 // 4])
-    tail = np.interp(np.arange(0, tail.size, 1 / factor), np.arange(tail.size), tail)
-    return np.concatenate((head, tail))
+    tail = np.interp(np.arange(0, tail.size, 1 / stretch), np.arange(tail.size), tail)
+    return np.concatenate((head, tail * (1 + (gain - 1) * np.minimum(np.arange(tail.size) / 24, 1))))
 
 
 def _f_waves(rng: np.random.Generator, count: int) -> np.ndarray:

@@ -19,7 +19,7 @@ CLASSES = waveform.Look._fields
 _EXCERPT_S = 14
 # Noise levels under which beats are found almost without fault, and over which they are not.
 _READABLE, _UNREADABLE = 0.1, 0.19
-_ORGANISED, _NOISE, _VT, _VF, _UNKNOWN = range(5)
+_ORGANISED, _NOISE, _VT, _VF, _UNKNOWN, _SOME_RUN = range(6)
 _STATE_OF_RHYTHM = {"(VF": _VF, "(VFIB": _VF, "(VFL": _VF, "(VT": _VT, "(NOISE": _NOISE}
 
 
@@ -58,7 +58,7 @@ def _add_windows(excerpt: Excerpt, examples: ExampleList) -> None:
     harm = noise.harmful_part(excerpt.added)
     series, context = np.zeros(waveform.SERIES_SHAPE, np.float32), np.zeros(waveform.CONTEXT_SIZE, np.float32)
     length, scale = samples(waveform.WINDOW_S), excerpt.rate_hz / RATE_HZ
-    for stop in range(length + RATE_HZ, tracks.end, samples(2.2)):
+    for stop in range(tracks.end - 32, length + RATE_HZ // 2, -samples(1.7)):
         span = slice(int((stop - length) * scale), int(stop * scale))
         waveform.describe_window(tracks.window(ECG, stop - length, stop), series, context)
         if allowed := _allowed(excerpt.states[span], harm[span].std(), series[0]):
@@ -66,9 +66,11 @@ def _add_windows(excerpt: Excerpt, examples: ExampleList) -> None:
 
 
 def _allowed(states: np.ndarray, noise_level: float, window: np.ndarray) -> set[str]:
-    share = np.bincount(states, minlength=5) / states.size
+    share = np.bincount(states, minlength=6) / states.size
     if share[_UNKNOWN] > 0.1:
         return set()
+    if share[_SOME_RUN]:
+        return {"run", "vt", "vf"}
     swamped = {"noise"} if noise_level > _UNREADABLE else set()
     if share[_VF] > 0.7:
         return {"vf"} | swamped
@@ -126,7 +128,7 @@ def _from_arrest(rng: np.random.Generator) -> Excerpt:
     wanted = np.flatnonzero(
         states[count // 2 : -count : 64] == rng.choice((_VF, _VF, _VT, _ORGANISED, _NOISE))
     )
-    start = 64 * rng.choice(wanted) if wanted.size else rng.integers(states.size - count)
+    start = int(64 * rng.choice(wanted) if wanted.size else rng.integers(states.size - count))
     return _varied(rng, name, start, states[start:], noisy_share=0.3)
 
 
@@ -136,12 +138,14 @@ def _icu_alarms() -> list[list[str]]:
 
 
 def _from_icu(rng: np.random.Generator) -> Excerpt:
-    """The end of a false alarm is the artefact that fooled a monitor. True ventricular ones are not timed."""
-    alarms = [one for one in _icu_alarms() if not (one[1].startswith("Ventricular") and one[2] == "1")]
-    record, _, is_true = alarms[rng.integers(len(alarms))]
+    """The end of a false alarm is the artefact that fooled a monitor; that of a true one, the event."""
+    record, kind, is_true = _icu_alarms()[rng.integers(len(_icu_alarms()))]
     name, count = f"cinc2015/{record}", samples(_EXCERPT_S)
     last_start = corpus.read_leads(name).shape[1] - count
-    start = last_start - rng.integers(samples(4) if rng.random() < 0.6 else last_start)
+    if kind.startswith("Ventricular") and is_true == "1":
+        states = np.where(np.arange(count) > count - samples(5.2), _SOME_RUN, _UNKNOWN)
+        return _varied(rng, name, last_start, states, 0.1)
+    start = last_start - int(rng.integers(samples(4) if rng.random() < 0.6 else last_start))
     return _varied(rng, name, start, np.full(count, _ORGANISED if is_true == "1" else _NOISE), 0.1)
 
 
@@ -164,7 +168,7 @@ def _from_episode(rng: np.random.Generator, rhythm: splice.Rhythm | None = None)
     states = np.where(episode.unscored, _VF, _ORGANISED)
     at, labels = (episode.beat_t * episode.rate_hz).astype(int), episode.beat_labels
     for k in np.flatnonzero((labels[:-1] == "V") & (labels[1:] == "V") & (np.diff(episode.beat_t) < 0.65)):
-        states[at[k] : at[k + 1]] = _VT if at[k + 1] - at[k] < 0.56 * episode.rate_hz else _UNKNOWN
+        states[at[k] : at[k + 1]] = _VT if at[k + 1] - at[k] < 0.6 * episode.rate_hz else _UNKNOWN
     if (
         np.isin(labels, ("NS", "NSV")).any()
         and stats.kurtosis(np.diff(episode.ecg_mv[-samples(_EXCERPT_S) :: 6])) < 0.5

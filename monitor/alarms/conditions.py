@@ -25,7 +25,7 @@ class Condition:
     raise_after_s: float = 0.0
     clear_after_s: float = 0.0
     supersedes: tuple[str, ...] = ()
-    # When it can become true. Once raised, it is followed at both times.
+    # When it can become true. Once raised, the clock follows it in any case.
     on_beats: bool = False
     on_the_clock: bool = True
 
@@ -65,19 +65,26 @@ def _ventricular_fibrillation(facts: Facts, limits: AlarmLimits, active: bool) -
 
 def _v_run(facts: Facts) -> int:
     """How many V beats in a row have just come."""
-    if not facts.beats or facts.t - facts.beats[-1].t > _FRESH_S:
+    if not facts.labels.endswith("V") or facts.t - facts.beats[-1].t > _FRESH_S:
         return 0
     return len(facts.labels) - len(facts.labels.rstrip("V"))
 
 
 def _ventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
-    if facts.wide_tachycardia_s:
+    if facts.wide_tachycardia_s and (active or not facts.fibrillation_s):
         return f"Fast, wide complexes for {facts.wide_tachycardia_s:.0f} s", facts.wide_tachycardia_s
     beats = limits.ventricular_tachycardia_beats
-    if (facts.may_be_ventricular or active) and _v_run(facts) >= beats:
-        rate_bpm = facts.rate_bpm(beats) or 0.0
-        if rate_bpm > limits.ventricular_tachycardia_bpm - active * _HYSTERESIS_BPM:
-            return f"{beats} V beats in a row at {rate_bpm:.0f} bpm", facts.t - facts.beats[-beats].t
+    end = facts.labels.rfind("V" * beats) + beats
+    # While the waveform looks like VF, wait: either that alarm follows, or this run is still fresh.
+    if end < beats or not (active or (facts.may_be_ventricular and not facts.fibrillation_s)):
+        return None
+    first_t, last_t = facts.beats[end - beats].t, facts.beats[end - 1].t
+    rate_bpm = 60 * (beats - 1) / (last_t - first_t)
+    if (
+        facts.t - last_t < _FRESH_S
+        and rate_bpm > limits.ventricular_tachycardia_bpm - active * _HYSTERESIS_BPM
+    ):
+        return f"{beats} V beats in a row at {rate_bpm:.0f} bpm", facts.t - first_t
     return None
 
 
@@ -136,7 +143,7 @@ def _cycles(cycle: str, words: str) -> Callable[[Facts, AlarmLimits, bool], Reas
     pattern = 3 * cycle
 
     def check(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
-        if facts.labels.replace("S", "N").endswith(pattern) and _v_run(facts):
+        if facts.labels.endswith("V") and facts.labels.replace("S", "N").endswith(pattern) and _v_run(facts):
             return f"Every {words} beat is a V beat", facts.t - facts.beats[-len(pattern)].t
         return None
 
@@ -192,8 +199,8 @@ CONDITIONS = (
         on_beats=True,
         on_the_clock=False,
     ),
-    Condition("bradycardia", "medium", _bradycardia, raise_after_s=3, clear_after_s=8),
-    Condition("tachycardia", "medium", _tachycardia, raise_after_s=3, clear_after_s=8),
+    Condition("bradycardia", "medium", _bradycardia, raise_after_s=2, clear_after_s=8),
+    Condition("tachycardia", "medium", _tachycardia, raise_after_s=2, clear_after_s=8),
     Condition("atrial_fibrillation", "medium", _atrial_fibrillation, clear_after_s=10),
     Condition("pause", "medium", _pause, clear_after_s=10, on_beats=True, on_the_clock=False),
     Condition(

@@ -11,8 +11,8 @@ from monitor.events import Alarm, Priority
 _URGENCY = {"high": 0, "medium": 1, "technical": 2, "low": 3}
 # Of each name. An older one gives way: the newer ones call just as loudly.
 MAX_LATCHED = 5
-_ON_BEATS = frozenset(one.name for one in CONDITIONS if one.on_beats)
-_ON_THE_CLOCK = frozenset(one.name for one in CONDITIONS if one.on_the_clock)
+_ON_BEATS = [one for one in CONDITIONS if one.on_beats]
+_ON_THE_CLOCK = [one for one in CONDITIONS if one.on_the_clock]
 _SUPERSEDED_BY = {
     one.name: [other.name for other in CONDITIONS if one.name in other.supersedes] for one in CONDITIONS
 }
@@ -48,24 +48,25 @@ class AlarmBoard:
 
     def update(self, facts: Facts) -> list[Alarm]:
         """Call every half second."""
-        return self._check(_ON_THE_CLOCK, facts)
+        if not self.active:
+            return self._check(_ON_THE_CLOCK, facts)
+        return self._check([one for one in CONDITIONS if one.on_the_clock or one.name in self.active], facts)
 
     def after_beat(self, facts: Facts) -> list[Alarm]:
         return self._check(_ON_BEATS, facts)
 
-    def _check(self, due: frozenset[str], facts: Facts) -> list[Alarm]:
+    def _check(self, due: list[Condition], facts: Facts) -> list[Alarm]:
         changes: list[Alarm] = []
-        active = self.active
-        for condition in CONDITIONS:
-            name = condition.name
-            if name in active:
+        active, limits = self.active, self._limits
+        for condition in due:
+            if active and condition.name in active:
                 changes += self._follow(condition, facts)
-            elif name in due:
-                reason = condition.check(facts, self._limits, False)
-                if reason and not any(other in active for other in _SUPERSEDED_BY[name]):
-                    changes += self._consider(condition, facts.t, *reason)
-                elif self._true_since:
-                    self._true_since.pop(name, None)
+            elif (reason := condition.check(facts, limits, False)) and active.keys().isdisjoint(
+                _SUPERSEDED_BY[condition.name]
+            ):
+                changes += self._consider(condition, facts.t, *reason)
+            elif self._true_since:
+                self._true_since.pop(condition.name, None)
         return changes
 
     def acknowledge(self, t: float, alarm_id: str | None) -> list[Alarm]:

@@ -55,12 +55,7 @@ class Analyser:
         self._pushed += samples_mv.size
         for start in range(0, samples_mv.size, self._piece):
             self.front_end.push(samples_mv[start : start + self._piece], leads_off)
-            self.finder.advance()
-            while self.now + TICK <= self.tracks.end:
-                self.now += TICK
-                self._find_beats(self.now, events)
-                if self.now % STEP == 0:
-                    self._assess(events)
+            self._tick_until(self.tracks.end, events)
         return events
 
     def finish(self) -> list[Event]:
@@ -68,7 +63,7 @@ class Analyser:
         events: list[Event] = []
         end_s = self._pushed / self._rate_hz
         self.front_end.hold(round(2 * self._rate_hz))
-        self.finder.advance()
+        self._tick_until(int(end_s * RATE_HZ), events)
         self._find_beats(round(end_s * RATE_HZ) + LOOK_AHEAD - 4, events)
         self._report(self.labeller.release(), events)
         rhythm = self.rhythm.of_whole_stream(self.now)
@@ -90,6 +85,14 @@ class Analyser:
                 return bpm
         return None
 
+    def _tick_until(self, end: int, events: list[Event]) -> None:
+        self.finder.advance()
+        while self.now + TICK <= end:
+            self.now += TICK
+            self._find_beats(self.now, events)
+            if self.now % STEP == 0:
+                self._assess(events)
+
     def _find_beats(self, now: int, events: list[Event]) -> None:
         assessment = self.assessment
         while candidate := self.finder.due(now):
@@ -105,9 +108,7 @@ class Analyser:
             return
         for labelled in beats:
             self.rhythm.features.add_beat(labelled)
-            beat = labelled.event(
-                in_af=self.rhythm.rhythm == "af", in_vt=self.assessment.facts.wide_tachycardia_s > 0
-            )
+            beat = labelled.event(in_af=self.rhythm.rhythm == "af", in_vt=self.assessment.in_v_run)
             events.append(beat)
             self._label_counts[beat.label] += 1
             self.assessment.add_beat(beat)

@@ -13,9 +13,9 @@ from monitor.dsp.stats import extent, spread
 
 # The EMD runs on every second sample, as the band ends at 20 Hz. These three count those samples;
 # the margins keep end effects out of the part that is used.
-_MARGIN = 16
-_HOP = 56
-EMD_WINDOW = _HOP + 2 * _MARGIN
+EMD_MARGIN = 16
+EMD_HOP = 56
+EMD_WINDOW = EMD_HOP + 2 * EMD_MARGIN
 # A QRS hops between the first IMFs from beat to beat, so they are summed.
 EMD_IMFS = 3
 EMD_SIFTS = 2
@@ -55,12 +55,12 @@ class CandidateFinder:
 
     def advance(self) -> None:
         tracks, origin = self._tracks, self._tracks.origin
-        hops = (tracks.end - self._enveloped - 2 * _MARGIN) // (2 * _HOP)
+        hops = (tracks.end - self._enveloped - 2 * EMD_MARGIN) // (2 * EMD_HOP)
         if hops <= 0:
             return
         start = self._enveloped - origin
-        stop = start + 2 * _HOP * hops
-        _fill_envelope(tracks.data, start, stop, self._modes, self._work)
+        stop = start + 2 * EMD_HOP * hops
+        _fill_envelope(tracks.data, start, stop, EMD_SIFTS, self._modes, self._work)
         count, self._last_blind = _find_peaks(
             tracks.data, origin, start - _CENTRE_REACH, stop - _CENTRE_REACH, self._last_blind, self._found
         )
@@ -75,23 +75,25 @@ class CandidateFinder:
 
 
 @kernel
-def _fill_envelope(tracks: np.ndarray, start: int, stop: int, modes: np.ndarray, work: np.ndarray) -> None:
+def _fill_envelope(
+    tracks: np.ndarray, start: int, stop: int, sifts: int, modes: np.ndarray, work: np.ndarray
+) -> None:
     """The envelope is the smoothed magnitude of the slope of the summed IMFs."""
-    for hop in range(start, stop, 2 * _HOP):
+    for hop in range(start, stop, 2 * EMD_HOP):
         for i in range(EMD_WINDOW):
-            modes[EMD_IMFS, i] = tracks[BAND, hop + 2 * (i - _MARGIN)]
+            modes[EMD_IMFS, i] = tracks[BAND, hop + 2 * (i - EMD_MARGIN)]
         # A lone complex on a silent baseline has too few extrema to sift, and is left in the residue.
-        rows = EMD_IMFS + (sift_modes(modes, np.int64(EMD_SIFTS), 0.0, work) < EMD_IMFS)
+        rows = EMD_IMFS + (sift_modes(modes, sifts, 0.0, work) == 0)
         summed, slope = modes[0], modes[1]
         for k in range(1, rows):
             for i in range(EMD_WINDOW):
                 summed[i] += modes[k, i]
         for i in range(1, EMD_WINDOW - 1):
             slope[i] = abs(summed[i + 1] - summed[i - 1])
-        for i in range(_HOP):
+        for i in range(EMD_HOP):
             total = 0.0
             for offset in range(-_SMOOTHING, _SMOOTHING + 1):
-                total += (_SMOOTHING + 2 - abs(offset)) * slope[np.uintp(_MARGIN + i + offset)]
+                total += (_SMOOTHING + 2 - abs(offset)) * slope[np.uintp(EMD_MARGIN + i + offset)]
             tracks[ENVELOPE, hop + 2 * i] = tracks[ENVELOPE, hop + 2 * i + 1] = total / _SMOOTHING**2
 
 

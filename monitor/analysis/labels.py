@@ -18,7 +18,10 @@ _SURE = 0.97
 _PLAIN_RUN = 7
 # In noise, a label less likely than this would be a guess.
 _NOISY = 0.35
-_GUESS = 0.6
+_GUESS = 0.55
+_RUN_RR_S, _UNLIKE = 0.65, 0.25
+# Unweighted, the network misses more ectopic beats than it invents. Chosen on the validation patients.
+_S_WEIGHT, _V_WEIGHT = 2.0, 3.0
 
 
 class Labelled(NamedTuple):
@@ -26,16 +29,17 @@ class Labelled(NamedTuple):
     probabilities: Sequence[float]  # in the order of LABELS
 
     def event(self, in_af: bool, in_vt: bool) -> Beat:
-        found, probabilities = self
-        if in_vt and not found.is_normal:
+        found, (n, s, v, f, q) = self
+        if in_vt and found.distance_to_normal > _UNLIKE and (found.rr_s or 0) < _RUN_RR_S:
             # A beat that is one of a long, wide run has no normal neighbour to be compared with.
-            probabilities = [0.0, 0.0, 1.0 - probabilities[4] / 2, 0.0, probabilities[4] / 2]
+            n, s, v, f, q = 0.0, 0.0, 1.0 - q / 2, 0.0, q / 2
         elif in_af:
             # In AF no beat is premature, since none has a time to keep.
-            probabilities = [probabilities[0] + probabilities[1], 0.0, *probabilities[2:]]
-        confidence = max(probabilities)
-        label = LABELS[probabilities.index(confidence)]
-        if found.noise > _NOISY and confidence < _GUESS:
+            n, s = n + s, 0.0
+        odds = [n, _S_WEIGHT * s, _V_WEIGHT * v, f, q]
+        best = max(odds)
+        label, confidence = LABELS[odds.index(best)], best / sum(odds)
+        if found.noise > _NOISY and (confidence < _GUESS or not (found.has_normal or label == "V")):
             label, confidence = "Q", 1 - confidence
         return Beat(
             round(signal_time(found.peak), 3),

@@ -1,7 +1,7 @@
 """The public streaming interface."""
 
-import numbers
 from pathlib import Path
+from typing import SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +35,7 @@ class Pipeline:
         stream_id: str = "",
         _models: Path | None = None,  # for scoring other models than the shipped ones
     ) -> None:
-        if not isinstance(rate_hz, numbers.Real) or not MIN_INPUT_HZ <= rate_hz <= MAX_INPUT_HZ:
+        if not isinstance(rate_hz, SupportsFloat) or not MIN_INPUT_HZ <= rate_hz <= MAX_INPUT_HZ:
             raise InputError(
                 f"the sample rate must be from {MIN_INPUT_HZ} to {MAX_INPUT_HZ} Hz, not {rate_hz!r}"
             )

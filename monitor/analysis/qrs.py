@@ -21,7 +21,8 @@ CONTEXT_SIZE = 14
 _SEEN_BEFORE = 2 * SERIES_SHAPE[1] - LOOK_AHEAD
 # Under the 200 ms of 300 bpm.
 _REFRACTORY = samples(0.17)
-_ACCEPT_PROBABILITY = 0.5
+# Under a half, as a missed beat also misleads the decisions that follow it.
+_ACCEPT_PROBABILITY = 0.38
 
 
 @dataclass(slots=True)
@@ -36,8 +37,9 @@ class Complex:
     probability: float
     plain: bool
     at_normal: int  # its centre, slid to fit the normal shape
-    distance_to_normal: float = 0.0
+    distance_to_normal: float = 1.0
     p_likeness: float = 0.0
+    has_normal: bool = False  # a normal shape was known to compare it with
     is_normal: bool = False  # of the normal shape
 
 
@@ -89,7 +91,7 @@ class QrsDetector:
         """A clean twin of a well-known shape, too late to be a T wave."""
         return (
             distance < 0.06
-            and family.share > 5
+            and (family.share > 5 or family is self._families.normal)
             and candidate.floor < 0.25 * candidate.height
             and candidate.height > 0.6 * min(self._usual_height, (self._families.normal or family).height)
             and since_s > min(0.7 * self._intervals.recent_s, 0.42)
@@ -147,6 +149,7 @@ class QrsDetector:
         rr_s = beat.rr_s or intervals.usual_s
         earliness = math.log(rr_s / intervals.table.item(0, 0)) if intervals.count else 0.0
         if normal := families.normal:
+            beat.has_normal = True
             beat.distance_to_normal = families.distances.item(normal.slot)
             beat.p_likeness = families.likeness(beat.at_normal, normal, shapes.P_WAVE)
         # The template is to show the sinus beat, even when early beats of the same shape outnumber it.

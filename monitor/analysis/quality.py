@@ -1,4 +1,4 @@
-"""How much of the signal can be trusted, and why not."""
+"""Plain measurements of the signal: gaps, stillness, clipping and hum."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _STILL_MV = 1e-6
 
 
 class SignalWatch:
-    """Plain measurements of the last 4 s (sizes: of the last second), renewed every half second."""
+    """Of the last 4 s (sizes: of the last second), renewed every half second."""
 
     def __init__(self, tracks: Tracks) -> None:
         self._tracks = tracks
@@ -25,6 +25,10 @@ class SignalWatch:
         self.is_still = False
         self.is_clipping = False
         self.hum_mv = self.ecg_mv = 0.0  # RMS
+
+    @property
+    def seen_share(self) -> float:
+        return 1 - (self.missing_s + self.leads_off_s) * RATE_HZ / (STEP * _STEPS_KEPT)
 
     def update(self, now: int) -> None:
         tracks = self._tracks

@@ -10,7 +10,7 @@ from monitor.analysis.labels import Labelled
 from monitor.analysis.timing import RATE_HZ, samples
 from monitor.analysis.tracks import ECG, Tracks
 from monitor.dsp.emd import make_workspace, sift_modes
-from monitor.dsp.hilbert import add_spectrum, quadrature
+from monitor.dsp.hilbert import add_spectrum, short_quadrature
 from monitor.dsp.kernel import window_kernel
 from monitor.dsp.stats import extent, ranked, spread, total
 
@@ -41,7 +41,8 @@ class RhythmFeatures:
         self._modes = np.zeros((4, _STEP + 2 * _MARGIN))
         self._work = make_workspace(self._modes.shape[1])
         self._spectrum = np.zeros((_EDGES_HZ.size - 1, LENGTH))
-        self._edges = _EDGES_HZ * 2 * np.pi * _STRIDE / RATE_HZ
+        self._quadrature = np.zeros((2, self._modes.shape[1]))
+        self._edges = np.cos(_EDGES_HZ * 2 * np.pi * _STRIDE / RATE_HZ)
         self.series = np.zeros(SERIES_SHAPE, np.float32)
         self.context = np.zeros(CONTEXT_SIZE, np.float32)
 
@@ -69,8 +70,9 @@ class RhythmFeatures:
         image[:, -_FRAMES_A_STEP:] = 0
         # IMF 1 is QRS and noise; the P, T and fibrillatory waves are in the next two.
         slow = modes[1:3]
+        short_quadrature(slow, self._quadrature)
         add_spectrum(
-            slow, quadrature(slow), self._edges, _MARGIN, _STEP // _FRAMES_A_STEP, image[:, -_FRAMES_A_STEP:]
+            slow, self._quadrature, self._edges, _MARGIN, _STEP // _FRAMES_A_STEP, image[:, -_FRAMES_A_STEP:]
         )
 
     def describe(self, now: int) -> int:

@@ -25,6 +25,10 @@ class Look(NamedTuple):
     vf: float
     run: float  # a few ventricular complexes in a row, filling only part of the window
 
+    @property
+    def ventricular(self) -> float:
+        return self.vt + self.vf + self.run
+
 
 ORGANISED = Look(1.0, 0.0, 0.0, 0.0, 0.0)
 

@@ -5,9 +5,11 @@ from numpy.typing import ArrayLike
 
 from monitor.dsp.kernel import kernel
 
+FIR_REACH = 31
+
 
 def hilbert_spectrum(modes: ArrayLike, rate_hz: float, edges_hz: ArrayLike, frame: int = 1) -> np.ndarray:
-    """An image of `modes` (one a row), with a row a bin between `edges_hz` and a column a `frame` of samples.
+    """An image of `modes` (one a row): rows are the bins between `edges_hz`, columns `frame` samples.
 
     A cell holds the summed amplitude of the modes that are in its bin, averaged over its frame.
     """
@@ -18,7 +20,9 @@ def hilbert_spectrum(modes: ArrayLike, rate_hz: float, edges_hz: ArrayLike, fram
     if edges.ndim != 1 or edges.size < 2 or np.any(np.diff(edges) <= 0) or frame < 1:
         raise ValueError("hilbert_spectrum needs two or more rising edges, and a frame of at least 1")
     image = np.zeros((edges.size - 1, rows.shape[1] // frame))
-    add_spectrum(rows, quadrature(rows), edges * 2 * np.pi / rate_hz, 0, frame, image)
+    add_spectrum(
+        rows, quadrature(rows), np.cos(2 * np.pi * np.clip(edges / rate_hz, 0, 0.5)), 0, frame, image
+    )
     return image
 
 
@@ -29,18 +33,37 @@ def quadrature(rows: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def short_quadrature(rows: np.ndarray, out: np.ndarray) -> None:
+    """The Hilbert transform by a FIR filter, for streams. It cannot fill the outer FIR_REACH samples."""
+    for k in range(rows.shape[0]):
+        inner = out[k, FIR_REACH:-FIR_REACH]
+        inner[:] = 0
+        for lag in range(1, FIR_REACH + 1, 2):
+            weight = 2 / (np.pi * lag) * np.cos(0.5 * np.pi * lag / (FIR_REACH + 4))
+            earlier, later = rows[k, FIR_REACH - lag :], rows[k, FIR_REACH + lag :]
+            for i in range(inner.size):
+                inner[i] += weight * (earlier[i] - later[i])
+
+
+@kernel
 def add_spectrum(
-    real: np.ndarray, imaginary: np.ndarray, edges: np.ndarray, first: int, frame: int, image: np.ndarray
+    real: np.ndarray,
+    imaginary: np.ndarray,
+    edge_cosines: np.ndarray,
+    first: int,
+    frame: int,
+    image: np.ndarray,
 ) -> None:
-    """Fill `image` from sample `first` on. `edges` are in radians a sample."""
+    """Fill `image` from sample `first` on. Edges are cosines of the turn a sample, to spare an arctangent."""
     for k in range(real.shape[0]):
         x, y = real[k], imaginary[k]
         for column in range(image.shape[1]):
             for at in range(first + column * frame, first + (column + 1) * frame):
                 i = min(at, x.size - 2)
-                turn = np.arctan2(x[i] * y[i + 1] - y[i] * x[i + 1], x[i] * x[i + 1] + y[i] * y[i + 1])
-                if edges[0] <= turn < edges[-1]:
-                    row = 0
-                    while turn >= edges[row + 1]:
-                        row += 1
+                along, across = x[i] * x[i + 1] + y[i] * y[i + 1], x[i] * y[i + 1] - y[i] * x[i + 1]
+                cosine = along / np.sqrt(along**2 + across**2)
+                if across >= 0 and edge_cosines[0] >= cosine > edge_cosines[-1]:
+                    row = -1
+                    for edge in edge_cosines:
+                        row += cosine <= edge
                     image[row, column] += np.sqrt(x[at] ** 2 + y[at] ** 2) / frame

@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor import AlarmLimits
 from monitor.analysis.analyser import Analyser
-from monitor.analysis.candidates import _HOP, _MARGIN, EMD_IMFS, EMD_SIFTS, EMD_WINDOW
+from monitor.analysis.candidates import EMD_HOP, EMD_IMFS, EMD_MARGIN, EMD_SIFTS, EMD_WINDOW
 from monitor.analysis.frontend import Mains
 from monitor.analysis.networks import Network, Networks, load_networks
 from monitor.analysis.qrs import Complex
@@ -144,7 +144,7 @@ class _Witness:
             self._t,
             np.arange(start, stop) / RATE_HZ,
             np.array([tracks.window(row, start, stop) for row in range(len(tracks.data))]),
-            [_sift(tracks, hop) for hop in range(start - start % (2 * _HOP), stop, 2 * _HOP)],
+            [_sift(tracks, hop) for hop in range(start - start % (2 * EMD_HOP), stop, 2 * EMD_HOP)],
             [one for one, _ in in_view],
             beat,
             beat_answer,
@@ -157,9 +157,9 @@ class _Witness:
 
 def _sift(tracks: Tracks, hop: int) -> EmdWindow:
     """The candidate finder keeps only its envelope, so its sifting is repeated on the same samples."""
-    first = hop - 2 * _MARGIN
+    first = hop - 2 * EMD_MARGIN
     modes = np.empty((EMD_IMFS + 1, EMD_WINDOW))
     modes[-1] = tracks.window(BAND, first, first + 2 * EMD_WINDOW)[::2]
     found = sift_modes(modes, EMD_SIFTS, 0.0, make_workspace(EMD_WINDOW))
     t = (first + 2 * np.arange(EMD_WINDOW)) / RATE_HZ
-    return EmdWindow(t, modes, slice(_MARGIN, _MARGIN + _HOP), found < EMD_IMFS)
+    return EmdWindow(t, modes, slice(EMD_MARGIN, EMD_MARGIN + EMD_HOP), found == 0)

@@ -1,0 +1,65 @@
+"""Whether the ECG can be read, how well, and if not, why."""
+
+from collections import deque
+
+from monitor.analysis.qrs import Complex
+from monitor.analysis.quality import SignalWatch
+from monitor.analysis.timing import RATE_HZ
+from monitor.analysis.tracks import BAND, Tracks
+from monitor.analysis.ventricular import VentricularWatch
+from monitor.dsp.stats import spread
+
+# The waveform network's probability of noise, and how many of the last six complexes are messy.
+_UNREADABLE_BEGINS, _UNREADABLE_GOES_ON = (0.6, 4), (0.3, 2)
+_MESSY_NOISE = 0.36
+# In the QRS band a complex spans about 1.7 times its envelope, so this is under a third of one.
+_QUIET = 0.5
+# Hum this loud, and so many times the ECG, drives a board into its rails or leaks past the notches.
+_LOUD_HUM_MV, _SWAMPING_HUM = 0.7, 15.0
+
+
+class Legibility:
+    def __init__(self, tracks: Tracks, watch: SignalWatch, ventricular: VentricularWatch) -> None:
+        self._tracks, self._watch, self._ventricular = tracks, watch, ventricular
+        self._messy: deque[bool] = deque(maxlen=6)
+        self._hum_with_beats_mv = self._normal_height = 0.0
+        self.quality = 0.0
+        self.unreadable: str | None = None
+
+    def add_complex(self, found: Complex) -> None:
+        # The floor is high in any fast, wide rhythm too, but there the complexes resemble each other.
+        self._messy.append(found.noise > _MESSY_NOISE and found.family.beats < 6)
+        if found.is_normal:
+            self._normal_height = found.family.height
+        # Slow to rise, as the last beats are judged when the hum that ends them has already begun.
+        known_mv = self._hum_with_beats_mv
+        self._hum_with_beats_mv += 0.15 * min(self._watch.hum_mv - known_mv, known_mv + 0.1)
+
+    def update(self, now: int, silent_s: float) -> None:
+        """Call once a second."""
+        watch, ventricular = self._watch, self._ventricular
+        if silent_s >= 2:
+            self._messy.clear()
+        messy = self._messy.count(True)
+        most_noise, most_messy = _UNREADABLE_GOES_ON if self.unreadable else _UNREADABLE_BEGINS
+        self.quality = max(min(watch.seen_share, 1 - ventricular.noise), 0.0) * (1 - messy / 10)
+        self.unreadable = None
+        if self._is_only_hum(silent_s):
+            self.quality, self.unreadable = 0.0, "mains hum swamps it"
+        elif ventricular.noise > most_noise or messy > most_messy:
+            # Noise must hide neither VF nor a standstill.
+            lethal = ventricular.likely or ventricular.fibrillation_s or self.is_quiet(now, RATE_HZ * 3 // 2)
+            if not lethal:
+                self.unreadable = "the input is clipping" if watch.is_clipping else "motion or muscle noise"
+
+    def is_quiet(self, now: int, count: int) -> bool:
+        """Nothing in the last `count` samples is large enough to be this patient's QRS, or to hide one."""
+        return spread(self._tracks.window(BAND, now - count, now)) < _QUIET * self._normal_height
+
+    def _is_only_hum(self, silent_s: float) -> bool:
+        watch = self._watch
+        if watch.hum_mv > max(_LOUD_HUM_MV, _SWAMPING_HUM * watch.ecg_mv):
+            return True
+        # Beats that stop under the hum they always had are asystole. If hum came in their place, or there
+        # was never anything else, the electrodes are not on the patient.
+        return silent_s >= 2 and watch.hum_mv > max(watch.ecg_mv, 3 * self._hum_with_beats_mv)
