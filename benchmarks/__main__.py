@@ -8,7 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ("pipeline", "decomposition", "live", "latency", "scaling")
+SECTIONS = ("pipeline", "decomposition", "live", "latency", "scaling", "station")
 
 
 def describe_machine() -> str:
