@@ -11,7 +11,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from models.training import beat_examples, corpus, rhythm_examples, waveform_examples
+from models.training import beat_examples, corpus, rhythm_examples, splice, waveform_examples
 from models.training.designs import DESIGNS
 from models.training.examples import Examples, cached, in_parallel, join, load, save
 from monitor.datasets import FOLDS
@@ -52,16 +52,22 @@ class Training:
         return self._fit("beat", "", lambda: load(self.second_episodes()[1]))
 
     def rhythm(self) -> Path:
-        def collect() -> Examples:
-            records, seeds = list(rhythm_examples.hand_held_rhythms()), self._seeds(stream=3, count=3000)
-            models = (self.qrs(), self.beat(), self.waveform())
+        def collect(stream: int, count: int, records: list[str], rhythm: splice.Rhythm | None) -> Examples:
+            seeds, models = self._seeds(stream, count), (self.qrs(), self.beat(), self.waveform())
             jobs = [
-                rhythm_examples.Job(some, records[k :: len(seeds)], models) for k, some in enumerate(seeds)
+                rhythm_examples.Job(some, records[k :: len(seeds)], models, rhythm)
+                for k, some in enumerate(seeds)
             ]
             return join(in_parallel(rhythm_examples.collect, jobs, "rhythms"))
 
         def examples() -> Examples:
-            everything = cached(self.work / "rhythm.npz", collect)
+            records = list(rhythm_examples.hand_held_rhythms())
+            mixed = cached(self.work / "rhythm.npz", lambda: collect(3, 3000, records, None))
+            # Nearly all the recorded ectopy is in sinus rhythm, which alone would teach that it rules out AF.
+            af = cached(
+                self.work / "rhythm-af.npz", lambda: collect(4, 1000, [], splice.fibrillation_with_ectopy)
+            )
+            everything = join((mixed, af))
             return everything.take(everything.fold != rhythm_examples.VALIDATION_FOLD)
 
         return self._fit("rhythm", "", examples)

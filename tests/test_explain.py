@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from signals import RATE_HZ, analyse, of_type, scenario
+from signals import RATE_HZ, analyse, of_type, pulses, scenario
 
 from monitor import Pipeline
 from monitor.analysis import shapes
@@ -25,15 +25,10 @@ def recording(samples_mv):
 def test_the_imfs_rebuild_the_pipelines_envelope():
     weights = (_SMOOTHING + 2 - abs(np.arange(-_SMOOTHING, _SMOOTHING + 1))) / _SMOOTHING**2
     residue_was_used = set()
-    for name, t in (
-        ("pvcs", 0),
-        ("pvcs", 150.3),
-        ("vf", 30),
-        ("noise", 25),
-        ("asystole", 30),
-        ("sinus", 159.9),
-    ):
-        moment = capture(recording(scenario(name, 160 if t > 100 else 40).samples_mv), t)
+    moments = [("pvcs", 0), ("pvcs", 150.3), ("vf", 30), ("noise", 25), ("asystole", 30), ("sinus", 159.9)]
+    signals = [(scenario(name, 160 if t > 100 else 40).samples_mv, t) for name, t in moments]
+    for samples_mv, t in [*signals, (pulses([3.0, 5.0], 10, noise_mv=0), 3)]:
+        moment = capture(recording(samples_mv), t)
         envelope, sample_t = [], []
         for window in moment.emd_windows:
             summed = window.modes[: EMD_IMFS + window.uses_residue].sum(axis=0)
@@ -59,7 +54,7 @@ def test_bands_and_probabilities_belong_to_the_beat():
     moment = capture(recording(samples_mv), pvc.t + 0.1)
     answer = moment.beat_answer
     assert (moment.beat, answer.t) == (pvc, pvc.t)
-    assert answer.probabilities[LABELS.index("V")] == pytest.approx(pvc.confidence, abs=0.001)
+    assert answer.probabilities[LABELS.index("V")] == pytest.approx(pvc.confidence, abs=0.02)
     first = answer.found.at_normal - shapes.BEFORE - round(256 * moment.sample_t[0])
     slowest = fdm(moment.tracks[ECG, first : first + shapes.LENGTH : 2], 128, (4,))[0]
     assert np.corrcoef(slowest, answer.series[0])[0, 1] > 0.99

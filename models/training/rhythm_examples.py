@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.training import corpus, noise
+from models.training import corpus, noise, splice
 from models.training.episodes import Episode, make_episode
 from models.training.examples import ExampleList, Examples
 from monitor import datasets
@@ -28,6 +28,7 @@ class Job(NamedTuple):
     seeds: list[tuple[int, ...]]  # of episodes
     records: list[str]
     models: tuple[Path, Path, Path]
+    rhythm: splice.Rhythm | None = None  # of every episode
 
 
 class _Question(NamedTuple):
@@ -55,7 +56,7 @@ def collect(job: Job) -> Examples:
     for name in job.records:
         _add_hand_held(name, rng, lambda ecg_mv, rate_hz: _questions(ecg_mv, rate_hz, networks), examples)
     for seed in job.seeds:
-        episode = make_episode(seed, patients, _EPISODE_S)
+        episode = make_episode(seed, patients, _EPISODE_S, job.rhythm)
         for question in _questions(episode.ecg_mv, episode.rate_hz, networks)[rng.integers(3) :: 3]:
             if allowed := _allowed(episode, question.t):
                 examples.add(question.series, question.context, allowed)

@@ -123,6 +123,19 @@ def _fibrillation(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
         yield Step(interval_s, "V" if rng.random() < ectopy else "N", "fibrillating")
 
 
+def fibrillation_with_ectopy(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
+    """V beats come early and are followed by a longer wait. The ventricles may be more or less irregular."""
+    intervals_s = af_intervals_s()[rng.integers(af_intervals_s().size - 2000) :][:2000]
+    usual_s, ectopy, after_v = np.median(intervals_s[:100]), rng.uniform(0, 0.3), False
+    for interval_s in (intervals_s / usual_s) ** rng.uniform(0.6, 1.1) * usual_s:
+        if rng.random() < (ectopy / 4 if after_v else ectopy):
+            yield Step(max(usual_s * rng.uniform(0.55, 0.8), 0.33), "V", "fibrillating")
+            after_v = True
+        else:
+            yield Step(interval_s * (rng.uniform(1.0, 1.5) if after_v else 1), "N", "fibrillating")
+            after_v = False
+
+
 def _block(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
     conducted = rng.choice((1, 4, 6, 9, 15))
     for count, step in enumerate(_sinus(rng, rr_s)):

@@ -74,7 +74,8 @@ def _ventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) ->
     if facts.wide_tachycardia_s and (active or not facts.fibrillation_s):
         return f"Fast, wide complexes for {facts.wide_tachycardia_s:.0f} s", facts.wide_tachycardia_s
     beats = limits.ventricular_tachycardia_beats
-    end = facts.labels.rfind("V" * beats) + beats
+    # One beat too doubtful to name does not break a run.
+    end = facts.labels.replace("VQV", "VVV").rfind("V" * beats) + beats
     # While the waveform looks like VF, wait: either that alarm follows, or this run is still fresh.
     if end < beats or not (active or (facts.may_be_ventricular and not facts.fibrillation_s)):
         return None
@@ -135,7 +136,7 @@ def _pause(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
 
 
 def _ventricular_run(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
-    beats = _v_run(facts)
+    beats = _v_run(facts) if facts.may_be_ventricular or active else 0
     return (f"{beats} V beats in a row", facts.t - facts.beats[-beats].t) if beats >= 3 else None
 
 

@@ -13,6 +13,7 @@ _VT_BEGINS, _LIKELY = 0.8, 0.5
 _VT_LOOKS = 3
 _ALLOWS_RUN, _SURE_RUN = 0.2, 0.6
 _CLEAN = 0.1
+_SURE, _NOISE_FADE = 0.92, 0.88
 _SOME_NOISE = 0.25
 _OVERDUE = 2.4 * RATE_HZ
 
@@ -26,7 +27,7 @@ class VentricularWatch:
         self.fibrillation_s = self.tachycardia_s = 0.0  # 0 while the waveform shows none
         self.likely = False  # one or the other, by the latest look alone
         self.allows_run, self.shows_run = True, False
-        self.noise = 0.0
+        self.noise = self._recent_noise = 0.0
 
     def add_complex(self, found: Complex) -> None:
         may_be_run = not found.is_normal and not self._last_was_normal
@@ -42,8 +43,9 @@ class VentricularWatch:
         doubtful = beatless or now - self._last_doubt <= WINDOW_S * RATE_HZ
         look = self._judge.look(now) if doubtful and not lost and now >= 3 * RATE_HZ else ORGANISED
         if look is ORGANISED and self._looks.count(ORGANISED) == self._looks.maxlen:
+            self._recent_noise = 0.0
             return
-        previous = self._looks[-1]
+        look, previous = self._discount(look), self._looks[-1]
         self._looks.append(look)
         self.noise = (look.noise + previous.noise) / 2
         self.likely = look.vt + look.vf > _LIKELY
@@ -54,6 +56,14 @@ class VentricularWatch:
         agrees = any(one.ventricular > _ALLOWS_RUN for one in self._looks)
         # VF begins like VT. At its first hint, one more look settles which alarm it is to be.
         self.allows_run = (clean or agrees) and not look.vf > _VF_HINT >= previous.vf
+
+    def _discount(self, look: Look) -> Look:
+        """For some 5 s after noise, a spell begins only on a sure look: noise often passes for VF in part."""
+        wary = self._recent_noise > _LIKELY and not self.tachycardia_s and self._vf_looks < _VT_LOOKS
+        self._recent_noise = max(look.noise, _NOISE_FADE * self._recent_noise)
+        if wary and look.vt + look.vf < _SURE:
+            return Look(look.organised, 1 - look.organised, 0.0, 0.0, 0.0)
+        return look
 
     def _time_spells(self, look: Look, beatless: bool) -> None:
         # Once found, each is held on weaker evidence: they wax and wane, and resuscitation adds noise.
