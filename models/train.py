@@ -63,11 +63,14 @@ class Training:
         def examples() -> Examples:
             records = list(rhythm_examples.hand_held_rhythms())
             mixed = cached(self.work / "rhythm.npz", lambda: collect(3, 3000, records, None))
-            # Nearly all the recorded ectopy is in sinus rhythm, which alone would teach that it rules out AF.
+            # Dense ectopy both in AF and out of it, so that ectopy alone tells nothing.
             af = cached(
                 self.work / "rhythm-af.npz", lambda: collect(4, 1000, [], splice.fibrillation_with_ectopy)
             )
-            everything = join((mixed, af))
+            sinus = cached(
+                self.work / "rhythm-sinus.npz", lambda: collect(5, 1000, [], splice.sinus_with_ectopy)
+            )
+            everything = join((mixed, af, sinus))
             return everything.take(everything.fold != rhythm_examples.VALIDATION_FOLD)
 
         return self._fit("rhythm", "", examples)

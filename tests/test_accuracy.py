@@ -52,7 +52,7 @@ def test_af_is_told_from_ectopy_and_sinus_arrhythmia(data_dir, record, in_af):
     assert rhythms.count("af") / len(rhythms) == pytest.approx(float(in_af), abs=0.15)
 
 
-@pytest.mark.parametrize("record", ["nsrdb/16265", "nstdb/118e06", "nstdb/119e06"])
+@pytest.mark.parametrize("record", ["nsrdb/16265", "nsrdb/19088", "nstdb/118e06", "nstdb/119e06"])
 def test_no_false_lethal_alarm(data_dir, record):
     lethal = {"asystole", "ventricular_tachycardia", "ventricular_fibrillation"}
     assert lethal.isdisjoint(names(raised(run(data_dir / record))))

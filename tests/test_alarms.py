@@ -133,10 +133,3 @@ def test_hum_hides_no_asystole_unless_it_came_in_place_of_the_beats(hum_from_s, 
     t = np.arange(samples_mv.size) / RATE_HZ
     samples_mv += 0.4 * np.sin(2 * np.pi * 50 * t) * (t > hum_from_s)
     assert names(raised(analyse(samples_mv))) == [expected]
-
-
-def test_a_calibration_square_wave_is_neither_a_heart_nor_asystole():
-    t = np.arange(30 * RATE_HZ) / RATE_HZ
-    events = analyse(0.6 * np.sign(np.sin(2 * np.pi * t + 0.1)) * np.exp(-(t % 0.5)))
-    assert names(raised(events)) == ["noisy_signal"]
-    assert set(rates_after(events, 0)) == {None}

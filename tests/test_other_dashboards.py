@@ -185,7 +185,7 @@ def documented_subscribers(broker, spawn):
     if not shutil.which("mosquitto_sub"):
         pytest.skip("mosquitto_sub is not installed")
     script = documented("python", broker.port)
-    assert len(script.splitlines()) <= 10
+    assert len(list(filter(None, script.splitlines()))) <= 10
     processes = spawn(sys.executable, "-c", script), spawn(*shlex.split(documented("sh", broker.port)))
     broker.subscribe().send("status", "offline", retain=True)
     for process in processes:

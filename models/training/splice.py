@@ -136,6 +136,20 @@ def fibrillation_with_ectopy(rng: np.random.Generator, rr_s: float) -> Iterator[
             after_v = False
 
 
+def sinus_with_ectopy(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
+    """As irregular as AF at a glance: early beats of both kinds, singly and in pairs, at random."""
+    rr_s *= rng.uniform(0.7, 1)
+    ectopy, ventricular_share = rng.uniform(0.1, 0.6), rng.choice((0, 0.5, 1, 1))
+    for step in _sinus(rng, rr_s):
+        if rng.random() < ectopy:
+            ventricular = rng.random() < ventricular_share
+            for _ in range(rng.choice((1, 1, 1, 2))):
+                early_s = max(rr_s * rng.uniform(0.55, 0.85), 0.33)
+                yield Step(early_s, "V", "still") if ventricular else Step(early_s, "S", "ectopic")
+            step = step._replace(rr_s=2 * step.rr_s - early_s if ventricular else rr_s * rng.uniform(1, 1.3))
+        yield step
+
+
 def _block(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
     conducted = rng.choice((1, 4, 6, 9, 15))
     for count, step in enumerate(_sinus(rng, rr_s)):

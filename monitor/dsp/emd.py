@@ -65,7 +65,7 @@ def _energy(samples: np.ndarray) -> float:
 @kernel
 def _sum_envelopes(mode: np.ndarray, work: np.ndarray) -> bool:
     """Leave upper + lower envelope in the workspace. False if too few extrema remain to oscillate."""
-    upper_end = lower_end = int(_MIRRORED)  # noqa: RUF046 - a literal would compile its callees twice
+    upper_end = lower_end = int(_MIRRORED)  # A literal would compile its callees twice.
     for i in range(1, mode.size - 1):
         before, value, after = mode[i - 1], mode[i], mode[i + 1]
         # Always written and sometimes kept: a branch here would be mispredicted at every extremum.
