@@ -108,6 +108,9 @@ def pytest_make_collect_report():
 @pytest.fixture(autouse=True)
 def logging_as_it_was():
     """A command that runs inside the test process sets up logging for good."""
+    # And importing the `emd` package switches off every logger that exists by then.
+    for logger in logging.root.manager.loggerDict.values():
+        logger.disabled = False
     loggers = [logging.getLogger(), logging.getLogger("monitor")]
     saved = [(logger.level, logger.handlers[:], logger.propagate) for logger in loggers]
     yield
