@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import wfdb
 from firmware_sim.scenarios import synthesise
 from monitor.cli import main
 from monitor.evaluation.conditions import ROBUSTNESS, Condition
+from monitor.evaluation.records import find_records, read_annotations
 from monitor.sources import InputOptions, open_recording
 
 RATE_HZ = 360
@@ -67,6 +69,38 @@ def test_a_record_named_twice_counts_once(folder, evaluate):
     assert len(result["records"]) == 1
 
 
+@pytest.mark.parametrize(
+    ("place", "rename", "rate", "encoding"),
+    [
+        ("utf-16", str, "360", "utf-16"),
+        ("decimal comma", str, "360,9", "utf-8"),
+        ("capitals", str.upper, "360", "utf-8"),
+        ("night [1]::*", str, "360", "utf-8"),
+    ],
+)
+def test_any_record_that_analyze_reads_can_be_scored(
+    folder, evaluate, tmp_path, place, rename, rate, encoding
+):
+    copy = tmp_path / place
+    copy.mkdir()
+    for name in ("pvcs.dat", "pvcs.atr"):
+        shutil.copy(folder / name, copy / rename(name))
+    header = (folder / "pvcs.hea").read_text().replace(" 360 ", f" {rate} ", 1)
+    (copy / rename("pvcs.hea")).write_text(header, encoding)
+    [result] = evaluate(copy, "--start", 10, "--json")
+    assert result["gross"]["QRS"]["f1"] > 98
+    [[record]] = find_records([str(copy)], "atr").values()
+    last_sample = wfdb.rdann(str(folder / "pvcs"), "atr").sample[-1]
+    assert read_annotations(record, "atr").t[-1] == last_sample / open_recording(str(record.path)).rate_hz
+
+
+def test_annotation_files_are_scored_without_a_signal(folder, evaluate, tmp_path):
+    (tmp_path / "pvcs.hea").write_text(f"pvcs 0 {RATE_HZ} 0\n")
+    shutil.copy(folder / "pvcs.atr", tmp_path)
+    [result] = evaluate(tmp_path / "pvcs", "--test", "atr", "--start", 0, "--json")
+    assert result["gross"]["QRS"]["f1"] == 100
+
+
 def test_the_pipeline_scores_as_its_own_annotation_files_do(folder, evaluate, tmp_path, capsys):
     assert main(["analyze", str(folder / "pvcs"), "--lead", "0", "--out", str(tmp_path)]) == 0
     capsys.readouterr()
@@ -98,6 +132,8 @@ def test_an_altered_signal_keeps_its_timing(folder, rate_hz):
     [
         ("ds3", "ds3: no such record"),
         ("ds2", "ECG_DATA"),
+        ("pvcs.miss", "not a WFDB record"),
+        ("physionet:mitdb/208", "download"),
         (". --reference qrs", ".qrs"),
         ("pvcs", "--start"),
         ("pvcs --start 0 --reference qrs", "pvcs.qrs"),

@@ -146,10 +146,11 @@ def test_nothing_seen_never_reads_as_a_healthy_heart(tmp_path, report, samples_m
     assert {cells(html, name)[0][0] for name in ("Mean", "Burden", "V burden", "SDNN")} == {"\N{EN DASH}"}
 
 
-def test_disagreements_with_the_reference(tmp_path, report):
+@pytest.mark.parametrize("af", ["(AFIB", "(AF"])
+def test_disagreements_with_the_reference(tmp_path, report, af):
     beat_t = steady(60, 70)
     marks = [(t, "V" if k == 30 else "N", "") for k, t in enumerate(beat_t) if k != 20]
-    marks += [(40.0, "A", ""), (0.1, "+", "(N"), (10.1, "+", "(AFIB"), (60.1, "+", "(N")]
+    marks += [(40.0, "A", ""), (0.1, "+", "(N"), (10.1, "+", af), (60.1, "+", "(N")]
     html = report(save(tmp_path, pulses(beat_t, 70), marks))
     assert re.findall(r"<h3>([^<]*: \d+)</h3>", html) == [
         "AF without its alarm: 1",

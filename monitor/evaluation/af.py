@@ -15,8 +15,7 @@ class AfScore(NamedTuple):
 
 
 def score(reference: Annotations, seen: Observation) -> AfScore:
-    # cudb writes "(AF".
-    truth = reference.rhythm("AFIB", "AF", end_s=seen.seconds)
+    truth = reference.atrial_fibrillation(seen.seconds)
     flutter = reference.rhythm("AFL", end_s=seen.seconds)
     return AfScore(
         score_episodes(truth, seen.af, flutter),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.evaluation.ec57 import CLASS_OF_SYMBOL
 from monitor.evaluation.spans import Span, merge
 
 
@@ -14,6 +15,11 @@ class Annotations(NamedTuple):
     t: NDArray[np.float64]
     symbols: Sequence[str]
     notes: Sequence[str] = ()  # WFDB's aux field, such as "(AFIB"
+
+    def beats(self) -> list[tuple[float, str]]:
+        """Each beat's time and class."""
+        marks = zip(self.t.tolist(), self.symbols, strict=True)
+        return [(t, CLASS_OF_SYMBOL[symbol]) for t, symbol in marks if symbol in CLASS_OF_SYMBOL]
 
     def rhythm(self, *names: str, end_s: float) -> list[Span]:
         """Where the rhythm is any of `names`. Each lasts until the next one."""
@@ -25,6 +31,9 @@ class Annotations(NamedTuple):
             for (t, name), (next_t, _) in pairwise([*changes, (end_s, "")])
             if name in names
         )
+
+    def atrial_fibrillation(self, end_s: float) -> list[Span]:
+        return self.rhythm("AFIB", "AF", end_s=end_s)  # cudb writes "(AF".
 
     def fibrillation(self, end_s: float) -> list[Span]:
         """Ventricular fibrillation and flutter, whether marked as a rhythm or from `[` to `]`."""

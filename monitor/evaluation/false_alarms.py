@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from monitor.alarms.conditions import CONDITIONS
 from monitor.alarms.limits import AlarmLimits
 from monitor.evaluation.annotations import Annotations
-from monitor.evaluation.ec57 import CLASS_OF_SYMBOL
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.report import Section, markdown_table, number
 from monitor.evaluation.spans import Span
@@ -49,8 +48,7 @@ def conditions_met(reference: Annotations, end_s: float) -> dict[str, list[Span]
     """
     limits, lower, higher = AlarmLimits(), 1 - LIMIT_TOLERANCE, 1 + LIMIT_TOLERANCE
     fibrillation = reference.fibrillation(end_s)
-    marks = zip(reference.t.tolist(), reference.symbols, strict=True)
-    beats = [(t, CLASS_OF_SYMBOL[symbol]) for t, symbol in marks if symbol in CLASS_OF_SYMBOL]
+    beats = reference.beats()
 
     def runs(length: int) -> Iterator[tuple[Span, float, set[str]]]:
         """Each run of so many beats: the moment at which it is complete, its rate and its classes."""

@@ -3,17 +3,20 @@
 import csv
 import math
 import os
+import shutil
+import tempfile
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-import wfdb
-
 from monitor import datasets
 from monitor.errors import InputError
 from monitor.evaluation.annotations import Annotations
-from monitor.sources.recordings import find_wfdb_header
+from monitor.sources.files.encoding import decode
+from monitor.sources.files.wfdb_header import MAX_HEADER_BYTES, parse_header
+from monitor.sources.files.wfdb_record import in_any_case
+from monitor.sources.recordings import PHYSIONET_PREFIX, find_wfdb_header
 
 # A database's folder, and either the records that must be there or a pattern for whichever are.
 NAMED_SETS: dict[str, tuple[str, Sequence[str] | str]] = {
@@ -54,11 +57,15 @@ def find_records(inputs: Sequence[str], reference: str | None) -> dict[str, list
             groups.setdefault("records", []).append(header.absolute())
         elif os.path.isdir(name):  # noqa: PTH112 - unlike pathlib, it takes any name without raising
             groups[os.path.join(name, "")] = _folder(Path(name), reference)  # noqa: PTH118
+        elif os.path.isfile(name):  # noqa: PTH113
+            raise InputError(f"{name}: not a WFDB record, and only those have reference annotations")
+        elif name.lower().startswith(PHYSIONET_PREFIX):
+            raise InputError(f"{name}: download the record with its annotations, and name the copy")
         else:
             raise InputError(
                 f"{name}: no such record, folder, set or suite (see ecg-monitor evaluate --help)"
             )
-    return {name: [_describe(path) for path in dict.fromkeys(headers)] for name, headers in groups.items()}
+    return {name: [read_record(path) for path in dict.fromkeys(headers)] for name, headers in groups.items()}
 
 
 def _named_set(name: str) -> list[Path]:
@@ -78,9 +85,10 @@ def _named_set(name: str) -> list[Path]:
 
 
 def _folder(folder: Path, reference: str | None) -> list[Path]:
-    headers = _without_hidden(sorted(folder.glob("*.hea")))
+    headers = _without_hidden(sorted([*folder.glob("*.hea"), *folder.glob("*.HEA")]))
     if reference:
-        headers = [path for path in headers if (folder / f"{path.stem}.{reference}").is_file()]
+        names = {path.name.lower() for path in folder.glob("*")}
+        headers = [path for path in headers if f"{path.stem}.{reference}".lower() in names]
     if not headers:
         needed = f".{reference} annotation" if reference else ".hea"
         raise InputError(f"{folder}: no record in this folder has a {needed} file")
@@ -92,26 +100,39 @@ def _without_hidden(headers: list[Path]) -> list[Path]:
     return [path for path in headers if not path.name.startswith(".")]
 
 
-def _describe(header_path: Path) -> Record:
-    # An absolute path keeps wfdb from taking the name for a cloud address.
-    path = header_path.absolute().with_suffix("")
+def read_record(header_path: Path) -> Record:
     try:
-        header = wfdb.rdheader(str(path))
-        seconds = (header.sig_len or math.inf) / header.fs
-        return Record(path, header.fs, seconds, header.n_sig, tuple(header.comments or ()))
-    except Exception as error:  # wfdb reports a damaged file with exceptions of any type
-        raise InputError(f"{header_path}: cannot read this header ({error})") from None
+        with header_path.open("rb") as file:
+            header = parse_header(file.read(MAX_HEADER_BYTES + 1))
+    except (InputError, OSError) as error:
+        raise InputError(f"{header_path}: {getattr(error, 'strerror', error)}") from None
+    seconds = (header.frames or math.inf) / header.frame_rate_hz
+    path = header_path.absolute().with_suffix("")
+    return Record(path, header.frame_rate_hz, seconds, header.signal_count, header.comments)
+
+
+def find_annotations(record_path: Path, extension: str) -> Path | None:
+    try:
+        path = in_any_case(Path(f"{record_path}.{extension}"))
+        return path if path.is_file() else None
+    except OSError:
+        return None
 
 
 def read_annotations(record: Record, extension: str, folder: Path | None = None) -> Annotations:
     """The record's annotation file, from beside the record or from `folder`."""
+    import wfdb  # slow to load, and most reports have no reference
+
     stem = (folder or record.path.parent).absolute() / record.path.name
-    if not Path(f"{stem}.{extension}").is_file():
+    if not (path := find_annotations(stem, extension)):
         raise InputError(f"{stem}.{extension}: no such annotation file")
     try:
-        marks = wfdb.rdann(str(stem), extension)
-    except Exception as error:
-        raise InputError(f"{stem}.{extension}: cannot read these annotations ({error})") from None
+        # wfdb takes a path for a pattern or an address, and would get a rate from the header its own way.
+        with tempfile.TemporaryDirectory() as scratch:
+            shutil.copyfile(path, Path(scratch, "alone.marks"))
+            marks = wfdb.rdann(str(Path(scratch, "alone")), "marks")
+    except Exception as error:  # wfdb reports a damaged file with exceptions of any type
+        raise InputError(f"{path}: cannot read these annotations ({error})") from None
     return Annotations(marks.sample / (marks.fs or record.frame_rate_hz), marks.symbol, marks.aux_note)
 
 
@@ -130,8 +151,7 @@ def read_rhythm_label(record: Record, allowed: Sequence[str]) -> str:
 @cache
 def _rhythm_labels(path: Path, version: int) -> dict[str, str]:
     try:
-        saved = path.read_bytes()
-        text = saved.decode("utf-16" if saved[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+        text = decode(path.read_bytes())
         rows = csv.reader(text.replace(";", ",").replace("\t", ",").splitlines(), skipinitialspace=True)
         return {row[0].strip().rpartition("/")[2]: row[1].strip() for row in rows if len(row) > 1}
     except (OSError, csv.Error) as error:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from monitor.errors import InputError
 from monitor.evaluation import af, challenge2015, challenge2017, false_alarms, vf, wave_suite, waves
 from monitor.evaluation.annotations import Annotations
-from monitor.evaluation.ec57 import CLASS_OF_SYMBOL
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.records import Record, find_records, read_annotations, read_rhythm_label
 from monitor.evaluation.report import Section
@@ -28,7 +27,7 @@ class Scorer(NamedTuple):
 
 def _read_beats(record: Record, extension: str) -> Annotations:
     annotations = read_annotations(record, extension)
-    if CLASS_OF_SYMBOL.keys().isdisjoint(annotations.symbols):
+    if not annotations.beats():
         raise InputError(f"{record.path}.{extension}: it marks no beats, so alarms cannot be judged by it")
     return annotations
 

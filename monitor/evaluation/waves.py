@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from statistics import median, mode
 from typing import NamedTuple
 
-from monitor.evaluation.records import Annotations
+from monitor.evaluation.annotations import Annotations
 
 INTERVALS = {"qrs_ms": "QRS", "pr_ms": "PR", "qt_ms": "QT"}
 _STRETCH_S = 10.0

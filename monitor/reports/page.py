@@ -35,7 +35,7 @@ def write_report(
         tempfile.TemporaryFile(dir=draft.parent) as ecg_file,
         tempfile.TemporaryFile(dir=draft.parent) as beat_file,
     ):
-        reference = find_reference(name, reference_extension, recording.rate_hz, draft.parent)
+        reference = find_reference(name, reference_extension, draft.parent)
         if reference and options.rate_hz:
             stated_hz = open_recording(name, replace(options, rate_hz=None)).rate_hz
             reference = reference._replace(t=reference.t * stated_hz / recording.rate_hz)

@@ -13,7 +13,8 @@ import numpy as np
 from monitor import AlarmLimits
 from monitor.errors import InputError
 from monitor.evaluation.annotations import Annotations
-from monitor.evaluation.ec57 import CLASS_OF_SYMBOL, CLASSES, NO_BEAT, Confusion, pair_beats
+from monitor.evaluation.ec57 import CLASSES, NO_BEAT, Confusion, pair_beats
+from monitor.evaluation.records import find_annotations, read_annotations, read_record
 from monitor.evaluation.spans import Span
 from monitor.reports.study import Study
 from monitor.reports.tape import Mark
@@ -24,7 +25,7 @@ log = logging.getLogger(__name__)
 DEFAULT_EXTENSION = "atr"
 
 
-def find_reference(name: str, extension: str | None, rate_hz: float, scratch: Path) -> Annotations | None:
+def find_reference(name: str, extension: str | None, scratch: Path) -> Annotations | None:
     """A file that was asked for must be there. The default one need not."""
     if extension is not None and not re.fullmatch(r"\.?\w+", extension, re.ASCII):
         raise InputError(f"--reference takes an annotation file's extension, such as atr, not {extension!r}")
@@ -32,10 +33,8 @@ def find_reference(name: str, extension: str | None, rate_hz: float, scratch: Pa
     try:
         is_remote = name.lower().startswith(PHYSIONET_PREFIX)
         header = _fetch(name, wanted, scratch) if is_remote else find_wfdb_header(name)
-        if header and (extension or header.with_suffix(f".{wanted}").is_file()):
-            from monitor.evaluation.records import Record, read_annotations  # loads wfdb, which is slow
-
-            return read_annotations(Record(header.with_suffix(""), rate_hz, math.inf, 1, ()), wanted)
+        if header and (extension or find_annotations(header.with_suffix(""), wanted)):
+            return read_annotations(read_record(header), wanted)
         if extension:
             raise InputError(f"{name}: --reference needs a WFDB record with a .{wanted} file")
     except InputError as error:
@@ -74,8 +73,7 @@ class Comparison:
 
 
 def compare(study: Study, reference: Annotations, limits: AlarmLimits) -> Comparison:
-    marks = zip(reference.t.tolist(), reference.symbols, strict=True)
-    beats = sorted((t, CLASS_OF_SYMBOL[symbol]) for t, symbol in marks if symbol in CLASS_OF_SYMBOL)
+    beats = sorted(reference.beats())
     marks_rhythm = "[" in reference.symbols or any(note.startswith("(") for note in reference.notes)
     disagreements = _compare_rhythms(study, reference, limits) if marks_rhythm else {}
     matrix = None
@@ -110,7 +108,7 @@ def _compare_rhythms(study: Study, reference: Annotations, limits: AlarmLimits) 
     end_s = study.seconds
     rhythms = (
         ("VF", "ventricular_fibrillation", reference.fibrillation(end_s), limits.fibrillation_s),
-        ("AF", "atrial_fibrillation", reference.rhythm("AFIB", end_s=end_s), limits.atrial_fibrillation_s),
+        ("AF", "atrial_fibrillation", reference.atrial_fibrillation(end_s), limits.atrial_fibrillation_s),
     )
     found = {}
     for short, name, marked, shortest_s in rhythms:
@@ -125,4 +123,4 @@ def _compare_rhythms(study: Study, reference: Annotations, limits: AlarmLimits) 
 
 
 def _starts_outside(spans: list[Span], others: list[Span]) -> list[float]:
-    return [start for start, end in spans if not any(start < to and since < end for since, to in others)]
+    return [span.start for span in spans if not span.overlaps(others)]

@@ -47,27 +47,31 @@ class Header(NamedTuple):
     signals: list[Signal]
     segments: list[Segment]  # a record has these or signals
     is_recorded: bool  # by our recorder
+    signal_count: int  # 0 in a record of annotations alone
+    comments: tuple[str, ...]
 
 
 def parse_header(raw: bytes) -> Header:
     if len(raw) > MAX_HEADER_BYTES:
         raise InputError(f"the header is over the limit of {MAX_HEADER_BYTES >> 20} MB")
     text = decode(raw).replace("\N{MINUS SIGN}", "-")
-    stripped = (line.strip().strip("\0\x1a\ufeff") for line in text.splitlines())
+    stripped = [line.strip().strip("\0\x1a\ufeff") for line in text.splitlines()]
+    comments = tuple(line.lstrip("# \t") for line in stripped if line.startswith("#"))
     lines = [line for line in stripped if line and not line.startswith("#")]
     if not lines:
         raise InputError("damaged WFDB header: it is empty")
     line = lines[0]
     try:
-        name, signal_count, *rest = line.split()
-        check_signal_count(int(signal_count))
+        name, count_field, *rest = line.split()
+        if signal_count := int(count_field):
+            check_signal_count(signal_count)
         rate_hz = _number(rest[0].partition("/")[0]) if rest else _DEFAULT_RATE_HZ
         frames = _count(rest[1]) if len(rest) > 1 else 0
         if rate_hz <= 0:
             raise ValueError
-        header = Header(rate_hz, frames or None, [], [], is_recorded(text))
-        expected = _count(name.partition("/")[2] or signal_count)
-        if not 0 < expected < len(lines):
+        header = Header(rate_hz, frames or None, [], [], is_recorded(text), signal_count, comments)
+        expected = _count(name.partition("/")[2] or count_field)
+        if expected >= len(lines):
             raise InputError(f"damaged WFDB header: {expected} lines should follow {line[:80]!r}")
         for line in lines[1 : 1 + expected]:
             if "/" in name:

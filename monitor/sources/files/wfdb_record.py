@@ -25,11 +25,16 @@ Opener = Callable[[str], BinaryIO]
 _ABSENT = "~"
 
 
+def in_any_case(path: Path) -> Path:
+    """A copy from Windows or a CD may differ in letter case."""
+    if path.exists():
+        return path
+    return next((one for one in path.parent.iterdir() if one.name.lower() == path.name.lower()), path)
+
+
 def open_local(header: Path, options: InputOptions, notes: Notes) -> Lead:
     def open_file(name: str) -> BinaryIO:
-        path = header.parent / name
-        if not path.exists():  # A copy from Windows or a CD may differ in letter case.
-            path = next((one for one in header.parent.iterdir() if one.name.lower() == name.lower()), path)
+        path = in_any_case(header.parent / name)
         if path.exists() and not path.is_file():
             raise InputError(f"{name} is not a regular file")
         return path.open("rb")
