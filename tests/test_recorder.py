@@ -12,9 +12,8 @@ import wfdb
 from rig import wait_for
 
 from monitor.errors import InputError
-from monitor.outputs import recorder as recorder_module
-from monitor.outputs import recorder_archive, recorder_run
-from monitor.outputs.recorder import Recorder
+from monitor.outputs.recorder import Recorder, archive, writer
+from monitor.outputs.recorder import run as recorder_run
 from monitor.sources import open_recording
 from monitor.sources.files.recorded import recorded_start
 
@@ -24,9 +23,9 @@ SEGMENT = 60 * RATE_HZ
 
 @pytest.fixture(autouse=True)
 def hurry(monkeypatch):
-    monkeypatch.setattr(recorder_module, "WRITE_EVERY_S", 0.01)
-    monkeypatch.setattr(recorder_module, "RETRY_S", 0.05)
-    monkeypatch.setattr(recorder_module, "CLOSE_PATIENCE_S", 120)
+    monkeypatch.setattr(writer, "WRITE_EVERY_S", 0.01)
+    monkeypatch.setattr(writer, "RETRY_S", 0.05)
+    monkeypatch.setattr(writer, "CLOSE_PATIENCE_S", 120)
     monkeypatch.setattr(recorder_run, "SEGMENT_S", SEGMENT / RATE_HZ)
 
 
@@ -187,7 +186,7 @@ def test_a_full_disk_fails_and_recovers_in_a_new_run(tmp_path, monkeypatch):
         before = feed(recorder, noise(5))
         wait_for(lambda: saved_samples(tmp_path / "run_000001") == len(before))
         with monkeypatch.context() as full:
-            full.setattr(recorder_archive, "KEPT_FREE_BYTES", shutil.disk_usage(tmp_path).total)
+            full.setattr(archive, "KEPT_FREE_BYTES", shutil.disk_usage(tmp_path).total)
             feed(recorder, noise(5))
             assert wait_for(lambda: recorder.failure) == "the disk is full"
         wait_for(lambda: feed(recorder, noise(0.004)).size and not recorder.failure)
@@ -219,7 +218,7 @@ def test_a_hung_disk_holds_up_nothing_and_hides_no_gap(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: answers.wait() and real_fsync(descriptor))
     with Recorder(tmp_path, 100) as recorder:
         with monkeypatch.context() as impatient:
-            impatient.setattr(recorder_module, "STALLED_S", 0.05)
+            impatient.setattr(writer, "STALLED_S", 0.05)
             before = feed(recorder, noise(1))
             assert wait_for(lambda: recorder.failure) == "the disk does not answer"
             during = feed(recorder, noise(2000))

@@ -18,8 +18,8 @@ from signals import RATE_HZ, analyse, names, of_type, raised, scenario, steady
 
 from monitor.cli import main
 from monitor.events import Alarm, Beat
-from monitor.outputs import recorder_run
 from monitor.outputs.recorder import Recorder
+from monitor.outputs.recorder import run as recorder_run
 from monitor.reports import measures, page
 from monitor.reports.clock import Clock, clock_of, duration
 from monitor.reports.markup import share

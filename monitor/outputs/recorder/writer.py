@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.outputs import Message
-from monitor.outputs.recorder_archive import Archive
-from monitor.outputs.recorder_run import Run
-from monitor.outputs.recorder_segment import Mark, alarm_mark, beat_mark, to_counts, to_millivolts
+from monitor.outputs.recorder.archive import Archive
+from monitor.outputs.recorder.run import Run
+from monitor.outputs.recorder.segment import Mark, alarm_mark, beat_mark, to_counts, to_millivolts
 
 log = logging.getLogger(__name__)
 

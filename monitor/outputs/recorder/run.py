@@ -7,8 +7,8 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.outputs.recorder_archive import Archive, run_header, run_header_path
-from monitor.outputs.recorder_segment import BYTES_PER_SAMPLE, Mark, Segment, patch, replace, sync
+from monitor.outputs.recorder.archive import Archive, run_header, run_header_path
+from monitor.outputs.recorder.segment import BYTES_PER_SAMPLE, Mark, Segment, patch, replace, sync
 
 log = logging.getLogger(__name__)
 

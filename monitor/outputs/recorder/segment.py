@@ -1,14 +1,20 @@
 """The files of one segment, an ordinary WFDB record. They are valid after every write."""
 
 import os
-import struct
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.outputs.files import BEAT_CODES, END_OF_ANNOTATIONS, annotation, note, time_resolution
+from monitor.outputs.wfdb_annotations import (
+    BEAT_CODES,
+    END_OF_ANNOTATIONS,
+    annotation,
+    annotations_before,
+    note,
+    time_resolution,
+)
 from monitor.sources.files.recorded import FORMAT_COMMENT, FORMAT_VERSION, LEADS_OFF_SIGNAL, start_fields
 
 # Format 32 then spans the 100 V that the analysis accepts, in steps of 0.05 uV: any board's offset fits.
@@ -157,7 +163,7 @@ class Segment:
         self._count(np.frombuffer(signal, "<i4", samples), np.frombuffer(flags, "u1", samples) & 1)
         os.truncate(self._file("dat"), 4 * samples)
         os.truncate(self._file("off"), samples)
-        replace(self._file("mon"), _annotations_before(samples, self._file("mon").read_bytes()))
+        replace(self._file("mon"), annotations_before(samples, self._file("mon").read_bytes()))
         self.save_header(start_unix_s)
 
     def _count(self, *signals: np.ndarray) -> None:
@@ -169,24 +175,3 @@ class Segment:
 
     def _file(self, extension: str) -> Path:
         return self.path.with_suffix(f".{extension}")
-
-
-def _annotations_before(end_sample: int, raw: bytes) -> bytes:
-    """The whole annotations of a file that may be cut anywhere."""
-    skip, text = 59, 63
-    at = whole = sample = 0
-    while at + 2 <= len(raw) and raw[at : at + 2] != END_OF_ANNOTATIONS:
-        code, value = divmod(int.from_bytes(raw[at : at + 2], "little"), 1024)
-        at += 2 + {skip: 4, text: value + value % 2}.get(code, 0)
-        if at > len(raw):
-            break
-        if code == skip:
-            high, low = struct.unpack("<hH", raw[at - 4 : at])
-            sample += high << 16 | low
-        elif code != text:
-            sample += value
-        if sample >= end_sample:
-            break
-        if code != skip:
-            whole = at
-    return raw[:whole] + END_OF_ANNOTATIONS

@@ -10,7 +10,7 @@ import shutil
 from pathlib import Path
 
 from monitor.errors import InputError
-from monitor.outputs.recorder_segment import Segment, record_line, replace, sync
+from monitor.outputs.recorder.segment import Segment, record_line, replace, sync
 from monitor.sources.files.recorded import RUN_NAME, recorded_start
 from monitor.sources.files.wfdb_header import parse_header
 
