@@ -4,26 +4,20 @@ import secrets
 from collections.abc import Iterable
 from dataclasses import replace
 
-from monitor.alarms.lifecycle import MAX_LATCHED, StandingAlarm
+from monitor.alarms.lifecycle import MAX_LATCHED, StandingAlarm, StandingAlarms
 from monitor.events import Alarm
 
-_URGENCY = ("high", "medium", "technical", "low")
 
-
-class DaemonAlarms:
-    def __init__(self) -> None:
-        self._active: dict[str, StandingAlarm] = {}
-        self._latched: list[StandingAlarm] = []
-
+class DaemonAlarms(StandingAlarms):
     def raise_(self, t: float, name: str, message: str) -> list[Alarm]:
-        if name in self._active:
+        if name in self.active:
             return []
         alarm = Alarm(t, secrets.token_hex(6), name, "technical", "raised", t, message)
-        self._active[name] = StandingAlarm(alarm)
+        self.active[name] = StandingAlarm(alarm)
         return [alarm]
 
     def clear(self, t: float, name: str, message: str) -> list[Alarm]:
-        ended = self._active.pop(name, None)
+        ended = self.active.pop(name, None)
         return [replace(ended.alarm, t=t, state="cleared", message=message)] if ended else []
 
     def inherit(self, t: float, standing: Iterable[StandingAlarm], message: str) -> list[Alarm]:
@@ -37,18 +31,9 @@ class DaemonAlarms:
                 self._latched.append(replace(one, active=False))
         return closed
 
-    def acknowledge(self, t: float, alarm_id: str | None) -> list[Alarm]:
-        chosen = [one for one in self.beside([]) if alarm_id in (None, one.alarm.id) and not one.acknowledged]
-        for one in chosen:
-            if one.active:
-                self._active[one.alarm.name] = replace(one, acknowledged=True)
-            else:
-                self._latched.remove(one)
-        return [replace(one.alarm, t=t, state="acknowledged") for one in chosen]
+    def standing(self) -> list[StandingAlarm]:
+        return self.beside([])  # Not by `t`, which starts anew in each run.
 
     def beside(self, others: Iterable[StandingAlarm]) -> list[StandingAlarm]:
         """These alarms and a pipeline's, most urgent first."""
-        return sorted(
-            [*others, *self._active.values(), *self._latched],
-            key=lambda one: (_URGENCY.index(one.alarm.priority), not one.active),
-        )
+        return sorted([*others, *self.active.values(), *self._latched], key=lambda one: one.rank)

@@ -12,6 +12,7 @@ Waves = dict[str, int | str | None]
 Findings = dict[str, bool | None]
 
 LABELS: tuple[Label, ...] = ("N", "S", "V", "F", "Q")
+MOST_URGENT_FIRST: tuple[Priority, ...] = ("high", "medium", "technical", "low")
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,9 +6,8 @@ from typing import Any
 from monitor.alarms.conditions import CONDITIONS, Condition
 from monitor.alarms.facts import Facts
 from monitor.alarms.limits import AlarmLimits
-from monitor.events import Alarm, Priority
+from monitor.events import MOST_URGENT_FIRST, Alarm, Priority
 
-_URGENCY = {"high": 0, "medium": 1, "technical": 2, "low": 3}
 # Of each name. An older one gives way: the newer ones call just as loudly.
 MAX_LATCHED = 5
 _ON_BEATS = [one for one in CONDITIONS if one.on_beats]
@@ -26,25 +25,41 @@ class StandingAlarm:
     active: bool = True
     acknowledged: bool = False
 
+    @property
+    def rank(self) -> tuple[int, bool]:
+        """Lowest for the most urgent."""
+        return MOST_URGENT_FIRST.index(self.alarm.priority), not self.active
+
     def to_dict(self) -> dict[str, Any]:
         return self.alarm.to_dict() | {"active": self.active, "acknowledged": self.acknowledged}
 
 
-class AlarmBoard:
+class StandingAlarms:
+    def __init__(self) -> None:
+        self.active: dict[str, StandingAlarm] = {}
+        self._latched: list[StandingAlarm] = []
+
+    def standing(self) -> list[StandingAlarm]:
+        return sorted([*self.active.values(), *self._latched], key=lambda one: (one.rank, -one.alarm.t))
+
+    def acknowledge(self, t: float, alarm_id: str | None) -> list[Alarm]:
+        chosen = [one for one in self.standing() if alarm_id in (None, one.alarm.id) and not one.acknowledged]
+        for one in chosen:
+            if one.active:
+                self.active[one.alarm.name] = replace(one, acknowledged=True)
+            else:
+                self._latched.remove(one)
+        return [replace(one.alarm, t=t, state="acknowledged") for one in chosen]
+
+
+class AlarmBoard(StandingAlarms):
     def __init__(self, limits: AlarmLimits, stream_id: str) -> None:
+        super().__init__()
         self._limits = limits
         self._id_prefix = f"{stream_id}-" if stream_id else ""
         self._episodes = 0
-        self._latched: list[StandingAlarm] = []
         self._true_since: dict[str, float] = {}
         self._last_true: dict[str, float] = {}
-        self.active: dict[str, StandingAlarm] = {}
-
-    def standing(self) -> list[StandingAlarm]:
-        return sorted(
-            [*self.active.values(), *self._latched],
-            key=lambda one: (_URGENCY[one.alarm.priority], not one.active, -one.alarm.t),
-        )
 
     def update(self, facts: Facts) -> list[Alarm]:
         """Call every half second."""
@@ -68,15 +83,6 @@ class AlarmBoard:
             elif self._true_since:
                 self._true_since.pop(condition.name, None)
         return changes
-
-    def acknowledge(self, t: float, alarm_id: str | None) -> list[Alarm]:
-        chosen = [one for one in self.standing() if alarm_id in (None, one.alarm.id) and not one.acknowledged]
-        for one in chosen:
-            if one.active:
-                self.active[one.alarm.name] = replace(one, acknowledged=True)
-            else:
-                self._latched.remove(one)
-        return [replace(one.alarm, t=t, state="acknowledged") for one in chosen]
 
     def _consider(self, condition: Condition, t: float, message: str, lasted_s: float) -> list[Alarm]:
         since_t = self._true_since.setdefault(condition.name, t)

@@ -5,10 +5,11 @@ import json
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from monitor.events import Priority
 from monitor.outputs import Message
 from monitor.outputs.messages import SCHEMA
 
@@ -18,7 +19,6 @@ MAX_STANDING_ALARMS = 64
 MAX_DETAILS = 24
 MAX_WAVE_SAMPLES, MAX_STRIP_SAMPLES = 1024, 8192
 NO_SAMPLE = -32768
-PRIORITIES = ("high", "medium", "low", "technical")
 _TOPIC = re.compile(r"ecg/(\w[\w.-]{0,63})/(\w+)")
 
 
@@ -94,7 +94,7 @@ def _alarm(body: Message) -> Message:
     return {
         "id": _text(body, "id"),
         "name": _text(body, "name"),
-        "priority": body["priority"] if body.get("priority") in PRIORITIES else "high",
+        "priority": body["priority"] if body.get("priority") in get_args(Priority) else "high",
         "message": _text(body, "message") if isinstance(body.get("message"), str) else "",
         "time_s": _unix_s(body.get("time")),
     }

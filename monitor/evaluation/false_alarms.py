@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from monitor.alarms.conditions import CONDITIONS
 from monitor.alarms.limits import AlarmLimits
@@ -12,14 +12,14 @@ from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.report import Section, markdown_table, number
 from monitor.evaluation.spans import Span
-from monitor.events import Alarm
+from monitor.events import Alarm, Priority
 
 # Annotators and detectors place a beat differently, so a rate right at its limit can fall either side.
 LIMIT_TOLERANCE = 0.05
 # A beat is reported up to 2.5 s late, and the two sides may complete a run a few beats apart.
 TIME_TOLERANCE_S = 5.0
 _USABLE_SNR_DB = 6
-_PRIORITIES = ("high", "medium", "low", "technical")
+_PRIORITIES = get_args(Priority)
 _NAMES = [one.name for priority in _PRIORITIES for one in CONDITIONS if one.priority == priority]
 
 

@@ -7,8 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from monitor.events import MOST_URGENT_FIRST
 from monitor.reports.clock import duration
-from monitor.reports.markup import PRIORITIES, alarm_words, badge, by_urgency
+from monitor.reports.markup import alarm_words, badge, by_urgency
 from monitor.reports.measures import Episode
 from monitor.reports.reference import Comparison
 from monitor.reports.strip import STRIP_S, draw_strip
@@ -41,12 +42,12 @@ class Gallery:
     def fill(self, room_bytes: int) -> None:
         """High alarms come first, then disagreements, then the other alarms; of a name, the longest."""
         self._room_bytes = room_bytes
-        self._draw_alarms(PRIORITIES[0])
+        self._draw_alarms(MOST_URGENT_FIRST[0])
         kept_for_alarms = self._room_bytes // 2
         self._room_bytes -= kept_for_alarms
         self._draw_disagreements()
         self._room_bytes += kept_for_alarms
-        for priority in PRIORITIES[1:]:
+        for priority in MOST_URGENT_FIRST[1:]:
             self._draw_alarms(priority)
 
     def omissions(self) -> list[str]:

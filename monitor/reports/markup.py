@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from monitor.alarms.conditions import CONDITIONS
+from monitor.events import MOST_URGENT_FIRST
 from monitor.reports.measures import AlarmKind, AlarmLog
 
 UNKNOWN = "\N{EN DASH}"
-PRIORITIES = ("high", "medium", "technical", "low")
 _ALARM_WORDS = {"frequent_pvcs": "Frequent PVCs"}
 
 
@@ -38,7 +38,7 @@ def by_urgency(alarms: AlarmLog) -> list[AlarmKind]:
     from_the_table = [condition.name for condition in CONDITIONS]
     return sorted(
         alarms.kinds.values(),
-        key=lambda kind: (PRIORITIES.index(kind.priority), from_the_table.index(kind.name)),
+        key=lambda kind: (MOST_URGENT_FIRST.index(kind.priority), from_the_table.index(kind.name)),
     )
 
 
