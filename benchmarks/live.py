@@ -9,9 +9,8 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 import aiomqtt
-import psutil
 
-from benchmarks.common import MONITOR, peak_resident_mb
+from benchmarks.common import MONITOR, peak_resident_mb, process_cpu_s
 from monitor.demo import embedded_broker
 from monitor.evaluation.report import markdown_table
 from monitor.outputs.broker import Broker
@@ -58,14 +57,14 @@ async def _watch(broker: Broker, bed: str, protocol: str, seconds: int) -> list[
             launched_at = time.monotonic()
             async with _running(*daemon, "--state-dir", Path(folder, "state")) as process:
                 await _receive(subscriber, topic, process, 1)
-                start_s, start_cpu_s = time.monotonic() - launched_at, _cpu_s(process.pid)
+                start_s, start_cpu_s = time.monotonic() - launched_at, process_cpu_s(process.pid)
                 if not seconds:
                     return []
                 # Vitals come once a second. Counting them proves that the daemon was at work throughout.
                 await _receive(subscriber, topic, process, SETTLE_S)
-                began_at, began_cpu_s = time.monotonic(), _cpu_s(process.pid)
+                began_at, began_cpu_s = time.monotonic(), process_cpu_s(process.pid)
                 await _receive(subscriber, topic, process, seconds)
-                share = (_cpu_s(process.pid) - began_cpu_s) / (time.monotonic() - began_at)
+                share = (process_cpu_s(process.pid) - began_cpu_s) / (time.monotonic() - began_at)
                 peak_mb = peak_resident_mb(process.pid)
     return [f"{100 * share:.2f}", f"{peak_mb:.0f}", f"{start_s:.1f}", f"{start_cpu_s:.1f}"]
 
@@ -82,11 +81,6 @@ async def _receive(
     await race(count_down(), daemon.wait())
     if daemon.returncode is not None:
         raise RuntimeError(f"the daemon ended early with status {daemon.returncode}")
-
-
-def _cpu_s(pid: int) -> float:
-    times = psutil.Process(pid).cpu_times()
-    return times.user + times.system
 
 
 @asynccontextmanager

@@ -7,7 +7,6 @@ import pwd
 import re
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 import time
@@ -16,12 +15,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
-import psutil
 from playwright.sync_api import Page, sync_playwright
 
-from benchmarks.common import MONITOR, RATE_HZ, load_signals, peak_resident_mb
+from benchmarks.common import MONITOR, RATE_HZ, load_signals, peak_resident_mb, process_cpu_s
 from benchmarks.traffic import Player, Sent, record
-from benchmarks.ward import MOSQUITTO, wait_until
+from benchmarks.ward import MOSQUITTO, free_port, wait_until
 from firmware_sim.scenarios import synthesise
 from monitor.evaluation.report import markdown_table
 
@@ -82,8 +80,7 @@ def _running(*command: str) -> Iterator[subprocess.Popen[str]]:
 @contextlib.contextmanager
 def station() -> Iterator[tuple[int, str, dict[str, int]]]:
     """Mosquitto and the dashboard: the broker's port, the page's address, and each one's process id."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "mosquitto.conf")
         config.write_text(
@@ -117,12 +114,13 @@ def _play_to_browser(tape: list[Sent], beds: int, seconds: float) -> list[list[s
         tapes = {f"bed{number + 1:03}": (tape, start_s) for number, start_s in enumerate(starts_s)}
         with contextlib.closing(Player(port, tapes)) as player:
             page.locator("#ward .tile").nth(beds - 1).wait_for(state="attached")
-            cpu_before_s = {name: _cpu_s(pid) for name, pid in pids.items()}
+            cpu_before_s = {name: process_cpu_s(pid) for name, pid in pids.items()}
             player.play(seconds)
+            shares = {name: (process_cpu_s(pid) - cpu_before_s[name]) / seconds for name, pid in pids.items()}
             costs = [
                 [
                     f"{name}: share of a core; peak memory",
-                    f"{(_cpu_s(pid) - cpu_before_s[name]) / seconds:.0%}; {peak_resident_mb(pid):.0f} MB",
+                    f"{shares[name]:.0%}; {peak_resident_mb(pid):.0f} MB",
                 ]
                 for name, pid in pids.items()
             ]
@@ -159,7 +157,3 @@ def _seconds_until(page: Page, selector: str, pattern: str) -> float:
 
 def _listed(values: Iterable[float], decimals: int) -> str:
     return "; ".join(f"{value:.{decimals}f}" for value in values)
-
-
-def _cpu_s(pid: int) -> float:
-    return sum(psutil.Process(pid).cpu_times()[:2])

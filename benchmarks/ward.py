@@ -28,6 +28,11 @@ def change(alarm: Message) -> tuple[str, str]:
     return alarm["id"], alarm["state"]
 
 
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
 def wait_until(condition: Callable[[], object], what: str, patience_s: float = PATIENCE_S) -> None:
     give_up_s = time.monotonic() + patience_s
     while not condition():
@@ -44,8 +49,7 @@ class Ward:
         self._log_start: dict[str, int] = {}
         self.received: list[tuple[float, Message]] = []  # Alarms and strips, with when they came.
         self._is_subscribed = False
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self._port = probe.getsockname()[1]
+        self._port = free_port()
         board = ("--protocol=framed", f"--link={folder}/board", signal, f"--speed={speed}")
         daemon = (f"--source={folder}/board", "--protocol=framed", f"--state-dir={folder}/state", "--quiet")
         witness = (sys.executable, "-m", "benchmarks.witness", f"{folder}/notes")

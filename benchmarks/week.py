@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import socket
 import subprocess
 import sys
 import tempfile
@@ -16,7 +15,7 @@ import psutil
 import wfdb
 
 from benchmarks.common import MONITOR, RATE_HZ, load_signals
-from benchmarks.ward import MOSQUITTO, PATIENCE_S
+from benchmarks.ward import MOSQUITTO, PATIENCE_S, free_port
 from firmware_sim.scenarios import synthesise
 from monitor.bedside import warm_up
 from monitor.config import Settings
@@ -88,8 +87,7 @@ def _repeated_record(folder: Path, round_mv: np.ndarray, rounds: int) -> Path:
 
 @contextmanager
 def _broker_flags(folder: Path) -> Iterator[list[str]]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     config = folder / "mosquitto.conf"
     config.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
     with subprocess.Popen([str(MOSQUITTO), "-c", config], stderr=subprocess.DEVNULL) as broker:

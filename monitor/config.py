@@ -91,14 +91,14 @@ def load_settings(path: Path | None, flags: Mapping[str, Any]) -> Settings:
     if not values.get("source"):
         raise InputError("no source: give --source, or set source in the file named by --config")
     return Settings(
-        source=str(Path(values["source"]).expanduser()) if values["source"][:2] == "~/" else values["source"],
+        source=_with_home(values["source"]),
         speed=values.get("speed", Settings.speed),
         bed=str(values.get("bed", Settings.bed)),
         broker=load_broker(values),
         home_assistant=values.get("home_assistant", False),
-        state_dir=_home_path(values["state_dir"]) if values.get("state_dir") else None,
+        state_dir=Path(_with_home(values["state_dir"])) if values.get("state_dir") else None,
         alarm_command=_split_command(values.get("alarm_command", "")),
-        record_dir=_home_path(values["record_dir"]) if values.get("record_dir") else None,
+        record_dir=Path(_with_home(values["record_dir"])) if values.get("record_dir") else None,
         record_quota_mb=values.get("record_quota_mb", Settings.record_quota_mb),
         quiet=values.get("quiet", False),
         input=input_options(values),
@@ -119,14 +119,14 @@ def input_options(values: Mapping[str, Any]) -> InputOptions:
     )
 
 
-def _home_path(text: str) -> Path:
-    return Path(text).expanduser() if text[:2] == "~/" else Path(text)
+def _with_home(text: str) -> str:
+    return str(Path(text).expanduser()) if text.startswith("~/") else text
 
 
 def _split_command(text: str) -> tuple[str, ...]:
     """Checked now: the first alarm is too late to learn that the buzzer is missing."""
     try:
-        words = [str(_home_path(word)) if word[:2] == "~/" else word for word in shlex.split(text)]
+        words = [_with_home(word) for word in shlex.split(text)]
     except ValueError as error:
         raise InputError(f"alarm_command: {str(error).lower()}") from None
     if words and not shutil.which(words[0]):

@@ -5,11 +5,9 @@ import json
 import math
 import os
 from pathlib import Path
-from typing import Literal
 
 from monitor.errors import InputError
 
-_MAINS: dict[str, Literal["auto", 50, 60]] = {"50": 50, "60": 60, "auto": "auto"}
 _SCORERS = ("beats", "vf", "challenge-2015", "false-alarms", "af", "challenge-2017", "waves")
 
 
@@ -29,7 +27,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add("--reference", default="atr", metavar="EXT", help="the reference annotations (default: atr)")
     add("--start", type=float, metavar="SECONDS", help="score beats from here on (default: 300)")
     add("--jobs", type=int, metavar="N", help="records at a time (default: one for each core)")
-    add("--mains", choices=_MAINS, default="auto", help="the frequency of hum in Hz (default: auto)")
+    add("--mains", choices=("50", "60", "auto"), default="auto", help="mains frequency (default: auto)")
     add("--json", action="store_true", help="print JSON, with all counts, instead of Markdown")
 
     add = parser.add_argument_group("to alter the input").add_argument
@@ -46,6 +44,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from monitor.config import input_options
     from monitor.evaluation import report
     from monitor.evaluation.conditions import ROBUSTNESS, Condition
     from monitor.evaluation.ec57 import LEARNING_PERIOD_S
@@ -62,7 +61,8 @@ def run(args: argparse.Namespace) -> int:
     _check_beat_options(args, [scorer for scorer, _ in plan if scorer != BEATS], len(plan))
     base = Condition(args.lead or 0, (args.gain or 1.0) * (-1 if args.invert else 1), args.resample)
     conditions = ROBUSTNESS if args.robustness else {base.describe(): base}
-    settings = Settings(reference, start_s, _MAINS[args.mains], ModelChoice(args.models), test, args.test_dir)
+    mains = input_options({"mains": args.mains}).mains
+    settings = Settings(reference, start_s, mains, ModelChoice(args.models), test, args.test_dir)
     results = evaluate(plan, conditions, settings, args.jobs or _cores())
 
     if args.json:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -17,13 +17,14 @@ from monitor.evaluation.records import Record, read_annotations
 from monitor.evaluation.report import Result, SuiteResult
 from monitor.evaluation.runner import Trial, run_trials
 from monitor.evaluation.suites import BEATS, SCORERS
+from monitor.sources.options import Mains
 
 
 @dataclass(frozen=True)
 class Settings:
     reference: str
     start_s: float
-    mains: Literal["auto", 50, 60]
+    mains: Mains
     models: ModelChoice
     # Annotation files to score in place of the pipeline's beats.
     test: str | None = None

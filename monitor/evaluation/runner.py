@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from tqdm import tqdm
 
@@ -17,6 +16,7 @@ from monitor.evaluation.observation import Observation, observe
 from monitor.evaluation.records import Record
 from monitor.events import Event
 from monitor.sources import InputOptions, open_recording
+from monitor.sources.options import Mains
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Trial:
 
     record: Record
     condition: Condition
-    mains: Literal["auto", 50, 60] = "auto"
+    mains: Mains = "auto"
     models: Path | None = None
     end_s: float = math.inf
 

@@ -10,7 +10,7 @@ from monitor.errors import InputError
 from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, Recording, cut
 from monitor.sources.options import InputOptions
 from monitor.sources.protocols import DECODERS, make_decoder
-from monitor.sources.protocols.ascii import ClocklessDecoder
+from monitor.sources.protocols.ascii import CLOCKLESS_BAUD, ClocklessDecoder
 from monitor.sources.protocols.base import Decoder
 
 log = logging.getLogger(__name__)
@@ -19,8 +19,6 @@ log = logging.getLogger(__name__)
 PIECE_BYTES = 4096
 # A capture must show its protocol within this many bytes.
 OPENING_BYTES = 1 << 20
-# The one baud rate at which a common sketch is paced by its link.
-CLOCKLESS_BAUD = 9600
 
 
 def open_capture(path: Path, options: InputOptions) -> Recording:

@@ -5,7 +5,7 @@ import time
 
 from monitor.analysis.timing import MAX_INPUT_HZ, MIN_INPUT_HZ
 from monitor.sources.block import Block
-from monitor.sources.options import InputOptions
+from monitor.sources.options import LOW_RATE_HZ, InputOptions
 from monitor.sources.port import Port
 from monitor.sources.protocols.base import Decoder
 from monitor.sources.rate import STALL_S, Measurement, RateMeter, agrees, measure, rounded_rate, sample_count
@@ -21,7 +21,6 @@ WAKE_AGAIN_S = 2.0
 # Longer than the filler that some boards send as they start.
 SEARCH_AGAIN_S = 5.0
 UNREADABLE_BYTES = 500
-LOW_RATE_HZ = 100
 
 
 class Connection:

@@ -6,6 +6,9 @@ from typing import Literal
 
 from monitor.errors import InputError
 
+Mains = Literal["auto", 50, 60]
+# Around and under this rate a QRS has too few samples to be sure of.
+LOW_RATE_HZ = 100
 MV_PER_UNIT = {"mv": 1.0, "uv": 1e-3, "v": 1e3}
 
 
@@ -24,7 +27,7 @@ class InputOptions:
     mv_per_count: float | None = None
     protocol: str | None = None
     baud: int | None = None
-    mains: Literal["auto", 50, 60] = "auto"
+    mains: Mains = "auto"
 
     def __post_init__(self) -> None:
         for name, value in (("rate", self.rate_hz), ("mv-per-count", self.mv_per_count), ("baud", self.baud)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from monitor.sources.block import Block
 from monitor.sources.options import InputOptions
 from monitor.sources.port import Port
-from monitor.sources.protocols.ascii import AsciiDecoder, ClocklessDecoder
+from monitor.sources.protocols.ascii import CLOCKLESS_BAUD, AsciiDecoder, ClocklessDecoder
 from monitor.sources.protocols.base import Decoder
 from monitor.sources.search import Found, Steps
 
@@ -17,7 +17,6 @@ TOLERANCE = 0.02
 COMMON_RATES_HZ = (100, 125, 128, 200, 250, 256, 360, 500, 512, 976.6, 1000)
 SNAP = 0.012
 BITS_PER_BYTE = 10
-STOCK_SKETCH_BAUD = 9600
 FEWEST_ARRIVALS = 4
 MAX_ARRIVALS = 4096
 MAX_MEASURED_BYTES = 1 << 20
@@ -105,7 +104,7 @@ def measure(
     pacing_baud = None
     if isinstance(decoder, AsciiDecoder) and decoder.columns <= 1 and (bytes_per_s := octets.per_s):
         # Behind a network bridge or a native USB port, our own baud rate says nothing of the sketch's.
-        bauds = (port.baud, STOCK_SKETCH_BAUD)
+        bauds = (port.baud, CLOCKLESS_BAUD)
         pacing_baud = next((baud for baud in bauds if agrees(bytes_per_s * BITS_PER_BYTE, baud)), None)
     measured_hz = samples.per_s if is_enough else None
     return Measurement(found.protocol, bytes(heard), measured_hz, pacing_baud, decoder.knows_rate)

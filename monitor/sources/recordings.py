@@ -16,10 +16,9 @@ from monitor.errors import InputError
 from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, Recording, cut, to_blocks
 from monitor.sources.files.lead import Lead, Notes
 from monitor.sources.files.recorded import find_run_header
-from monitor.sources.options import DEFAULT_OPTIONS, InputOptions
+from monitor.sources.options import DEFAULT_OPTIONS, LOW_RATE_HZ, InputOptions
 
 PHYSIONET_PREFIX = "physionet:"
-LOW_RATE_HZ = 100
 
 _EDF_SIGNATURES = (b"0       ", b"\xffBIOSEMI")
 _FOREIGN_SIGNATURES = {

@@ -16,6 +16,8 @@ from monitor.sources.retime import Retimer
 
 MAX_LINE_BYTES = 64
 USUAL_LINE_BYTES = 5  # Three digits, CR and LF.
+# The one baud rate at which a common sketch is paced by its link.
+CLOCKLESS_BAUD = 9600
 STAMP_MODULUS = 2**32
 # Lines of several numbers wait until they show whether the first is a clock, and how fast it runs.
 FEWEST_OPENING_LINES, MOST_OPENING_LINES, OPENING_MS = 32, 2048, 500
