@@ -3,17 +3,18 @@
 import csv
 import math
 import os
-import shutil
-import tempfile
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from monitor import datasets
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 from monitor.evaluation.annotations import Annotations
 from monitor.sources.files.encoding import decode
+from monitor.sources.files.wfdb_annotations import parse_annotations
 from monitor.sources.files.wfdb_header import MAX_HEADER_BYTES, parse_header
 from monitor.sources.files.wfdb_record import in_any_case
 from monitor.sources.recordings import PHYSIONET_PREFIX, find_wfdb_header
@@ -101,11 +102,8 @@ def _without_hidden(headers: list[Path]) -> list[Path]:
 
 
 def read_record(header_path: Path) -> Record:
-    try:
-        with header_path.open("rb") as file:
-            header = parse_header(file.read(MAX_HEADER_BYTES + 1))
-    except (InputError, OSError) as error:
-        raise InputError(f"{header_path}: {getattr(error, 'strerror', error)}") from None
+    with naming(str(header_path)), header_path.open("rb") as file:
+        header = parse_header(file.read(MAX_HEADER_BYTES + 1))
     seconds = (header.frames or math.inf) / header.frame_rate_hz
     path = header_path.absolute().with_suffix("")
     return Record(path, header.frame_rate_hz, seconds, header.signal_count, header.comments)
@@ -121,19 +119,13 @@ def find_annotations(record_path: Path, extension: str) -> Path | None:
 
 def read_annotations(record: Record, extension: str, folder: Path | None = None) -> Annotations:
     """The record's annotation file, from beside the record or from `folder`."""
-    import wfdb  # slow to load, and most reports have no reference
-
     stem = (folder or record.path.parent).absolute() / record.path.name
     if not (path := find_annotations(stem, extension)):
         raise InputError(f"{stem}.{extension}: no such annotation file")
-    try:
-        # wfdb takes a path for a pattern or an address, and would get a rate from the header its own way.
-        with tempfile.TemporaryDirectory() as scratch:
-            shutil.copyfile(path, Path(scratch, "alone.marks"))
-            marks = wfdb.rdann(str(Path(scratch, "alone")), "marks")
-    except Exception as error:  # wfdb reports a damaged file with exceptions of any type
-        raise InputError(f"{path}: cannot read these annotations ({error})") from None
-    return Annotations(marks.sample / (marks.fs or record.frame_rate_hz), marks.symbol, marks.aux_note)
+    with naming(str(path)):
+        marks = parse_annotations(path.read_bytes(), record.frame_rate_hz)
+    t, symbols, notes = zip(*marks, strict=True) if marks else ((), (), ())
+    return Annotations(np.array(t, float), symbols, notes)
 
 
 def read_rhythm_label(record: Record, allowed: Sequence[str]) -> str:

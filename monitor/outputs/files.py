@@ -6,7 +6,7 @@ from pathlib import Path
 
 from monitor.events import Beat, Event
 from monitor.outputs.messages import to_json
-from monitor.outputs.wfdb_annotations import BEAT_CODES, END_OF_ANNOTATIONS, annotation, time_resolution
+from monitor.sources.files.wfdb_annotations import BEAT_CODES, END_OF_ANNOTATIONS, annotation, time_resolution
 
 
 def save_events(events: Iterable[Event], folder: Path, name: str, rate_hz: float) -> None:

@@ -5,18 +5,18 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from monitor.analysis.timing import MAX_INPUT_HZ, MIN_INPUT_HZ
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, Recording, cut, to_blocks
 from monitor.sources.files.lead import Lead, Notes
 from monitor.sources.files.recorded import find_run_header
 from monitor.sources.options import DEFAULT_OPTIONS, LOW_RATE_HZ, InputOptions
+from monitor.sources.protocols import decoder_type
 
 PHYSIONET_PREFIX = "physionet:"
 
@@ -30,17 +30,19 @@ _FOREIGN_SIGNATURES = {
 
 def open_recording(name: str, options: InputOptions = DEFAULT_OPTIONS) -> Recording:
     """Open one lead of a WFDB record, a `physionet:` record, an EDF, BDF or text file, or a capture."""
+    if options.protocol:
+        decoder_type(options.protocol)  # A record needs none, but a wrong name must not pass.
     if options.protocol and os.path.isfile(name):
         from monitor.sources.capture import open_capture
 
         capture = open_capture(Path(name), options)
-        with _naming(name):
+        with naming(name):
             _check_rate(capture.rate_hz, Notes(name))
         return capture
     header = find_wfdb_header(name)
     label = str(header.with_suffix("")) if header else name
     notes = Notes(label)
-    with _naming(label):
+    with naming(label):
         if name.lower().startswith(PHYSIONET_PREFIX):
             from monitor.sources.files.physionet import RemoteRecord
             from monitor.sources.files.wfdb_record import open_wfdb
@@ -107,16 +109,6 @@ def _check_rate(rate_hz: float, notes: Notes) -> None:
         notes.warn("a sample rate of %g Hz is low: beats may be missed or mislabelled", rate_hz)
 
 
-@contextmanager
-def _naming(label: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{error.filename or label}: {error.strerror or error}") from None
-
-
 @dataclass
 class _FileRecording:
     name: str
@@ -126,7 +118,7 @@ class _FileRecording:
     _lead: Lead
 
     def blocks(self) -> Iterator[Block]:
-        with _naming(self._label):
+        with naming(self._label):
             for samples_mv in self._lead.pieces():
                 if self._lead.marks_leads_off:
                     blocks = to_blocks(samples_mv)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.outputs.wfdb_annotations import (
+from monitor.sources.files.recorded import FORMAT_COMMENT, FORMAT_VERSION, LEADS_OFF_SIGNAL, start_fields
+from monitor.sources.files.wfdb_annotations import (
     BEAT_CODES,
     END_OF_ANNOTATIONS,
     annotation,
@@ -15,7 +16,6 @@ from monitor.outputs.wfdb_annotations import (
     note,
     time_resolution,
 )
-from monitor.sources.files.recorded import FORMAT_COMMENT, FORMAT_VERSION, LEADS_OFF_SIGNAL, start_fields
 
 # Format 32 then spans the 100 V that the analysis accepts, in steps of 0.05 uV: any board's offset fits.
 COUNTS_PER_MV = 20_000
