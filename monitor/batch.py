@@ -34,6 +34,8 @@ class Batch:
             save_events(
                 map(tally.note, _events(pipeline, recording)), self._folder, recording.name, recording.rate_hz
             )
+        except FileExistsError:
+            raise InputError(f"cannot write to {self._folder}: it is not a folder") from None
         except OSError as error:
             raise InputError(f"cannot write to {self._folder}: {error.strerror}") from None
         self._saved_from[recording.name] = recording.location

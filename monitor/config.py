@@ -143,11 +143,13 @@ def read_settings_file(path: Path) -> dict[str, Any]:
             types, description = SETTING_TYPES[name]
             if type(value) not in types:
                 raise InputError(f"{name} must be {description}, not {value!r}")
+            if isinstance(value, int) and value.bit_length() > 63:
+                raise InputError(f"{name} is too large")
             if isinstance(value, str) and ("\0" in value or "\ufffd" in value):
                 raise InputError(f"{name} holds a character that cannot be read; save the file as UTF-8")
         values["alarms"] = _known_names(values.get("alarms", {}), _limit_names(), table="alarms")
         AlarmLimits(**values["alarms"])
-    except (tomllib.TOMLDecodeError, InputError) as error:
+    except (ValueError, RecursionError) as error:  # InputError, and all that tomllib raises
         raise InputError(f"{path}: {error}") from None
     return values
 

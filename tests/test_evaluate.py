@@ -132,6 +132,8 @@ def test_an_altered_signal_keeps_its_timing(folder, rate_hz):
     [
         ("ds3", "ds3: no such record"),
         ("ds2", "ECG_DATA"),
+        ("pvcs --start 0 --reference hea", "not a WFDB annotation file"),
+        pytest.param(f"pvcs --models {'x' * 300}", "too long", id="long name"),
         ("pvcs.miss", "not a WFDB record"),
         ("physionet:mitdb/208", "download"),
         (". --reference qrs", ".qrs"),

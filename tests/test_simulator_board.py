@@ -145,11 +145,20 @@ def test_resamples_a_record_and_keeps_its_gap(record):
     np.testing.assert_allclose(played.samples_mv[20:230], expected_mv, atol=0.005)
 
 
+@pytest.mark.parametrize("unit", ["\N{MICRO SIGN}V".encode("cp1252"), "\N{GREEK SMALL LETTER MU}V".encode()])
+def test_microvolts_are_not_played_as_volts(tmp_path, unit):
+    (tmp_path / "r.hea").write_bytes(b"r 1 250 2\nr.dat 16 1/%b 16 0 0 0 0 II\n" % unit)
+    np.array([1000, -500], "<i2").tofile(tmp_path / "r.dat")
+    assert read_record(str(tmp_path / "r"))[0].samples_mv.tolist() == [1, -0.5]
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ("--scenario sinsu", "sinsu"),
         ("--record nowhere", "nowhere.hea"),
+        ("--record ~nobody-at-all/100", "100.hea"),
+        pytest.param(f"--record {'x' * 300}", "no WFDB record", id="long name"),
         ("--record broken", "cannot read record broken"),
         ("--scenario vt --rate nan", "--rate"),
         ("--scenario vt --speed -1", "--speed"),

@@ -1,6 +1,5 @@
 """One bed's alarm limits."""
 
-import math
 from dataclasses import dataclass, field, fields
 from itertools import pairwise
 from typing import Any
@@ -35,9 +34,7 @@ class AlarmLimits:
         for limit in fields(self):
             value = getattr(self, limit.name)
             lowest, highest = limit.metadata["range"]
-            is_number = (
-                isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-            )
+            is_number = isinstance(value, int | float) and not isinstance(value, bool)
             if not is_number or not lowest <= value <= highest:
                 raise InputError(f"{limit.name} must be a number from {lowest} to {highest}, not {value!r}")
             if limit.type is int and not isinstance(value, int):

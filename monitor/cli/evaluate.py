@@ -44,6 +44,15 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    try:
+        return _evaluate(args)
+    except OSError as error:  # Even looking for a file fails in a folder that is closed to this user.
+        if error.filename is None:
+            raise
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+
+
+def _evaluate(args: argparse.Namespace) -> int:
     from monitor.config import input_options
     from monitor.evaluation import report
     from monitor.evaluation.conditions import ROBUSTNESS, Condition

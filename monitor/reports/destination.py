@@ -25,5 +25,7 @@ def draft_of(out: Path, suffixes: Sequence[str]) -> Iterator[Path]:
             draft = Path(scratch, f"draft{out.suffix.lower()}")
             yield draft
             draft.replace(out)
+    except FileExistsError as error:
+        raise InputError(f"cannot write {out}: {error.filename} is not a folder") from None
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror or error}") from None
