@@ -15,13 +15,14 @@ from monitor.outputs import Message
 SCHEMA = 1
 MAX_COMMAND_BYTES = 1024
 COMMAND_FIELDS = {"acknowledge": {"id"}, "pause_audio": set(), "resume_audio": set()}
+_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
 _WAVES = ("qrs_ms", "pr_ms", "qt_ms", "qtc_ms", "p_polarity", "t_polarity")
 _TIMING_SIGNS = ("slow_rate", "fast_rate", "irregular_rhythm", "dropped_beat")
 _SHAPE_SIGNS = ("inverted_p", "tall_t_without_p", "inverted_t", "narrow_qrs")
 
 
 def to_json(message: Message) -> str:
-    return json.dumps(message, allow_nan=False, separators=(",", ":"))
+    return _ENCODER.encode(message)
 
 
 def iso_time(unix_s: float) -> str:

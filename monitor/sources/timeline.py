@@ -1,5 +1,6 @@
 """Keeps a board's stream in step with the clock. The caller supplies the time, so nothing here waits."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +17,7 @@ CATCH_UP_S = 0.3
 
 
 def is_missing(block: Block) -> bool:
-    return bool(np.isnan(block.samples_mv[0]))
+    return math.isnan(block.samples_mv[0])
 
 
 def _without_stale_start(blocks: list[Block]) -> list[Block]:

@@ -69,7 +69,11 @@ class AsciiDecoder(UncheckedDecoder):
 
     def _read_lines(self, lines: list[bytes]) -> None:
         for line in filter(None, lines):
-            self._read_line(line)
+            if line.isdigit() and len(line) <= MAX_LINE_BYTES:  # Nearly every line of most sketches.
+                self._count_good_packet()
+                self._read_fields([line])
+            else:
+                self._read_line(line)
 
     def _read_line(self, line: bytes) -> None:
         text = line.strip(b" \t,;") if len(line) <= MAX_LINE_BYTES else b"?"

@@ -104,20 +104,20 @@ class UncheckedDecoder(Decoder):
     def _take(self) -> np.ndarray:
         samples = self._recent + self._ready
         self._ready, self._recent = [], samples[-2 * HELD_BACK_SAMPLES :]
-        return _without_spikes(np.array(samples), self.rate_hz >= SPIKE_LOWEST_RATE_HZ)
+        if self.rate_hz >= SPIKE_LOWEST_RATE_HZ:
+            return np.array(_without_spikes(samples))
+        return np.array(samples[HELD_BACK_SAMPLES:-HELD_BACK_SAMPLES])
 
 
-def _without_spikes(samples: np.ndarray, wanted: bool) -> np.ndarray:
+def _without_spikes(samples: list[float]) -> list[float]:
     """All but two samples at each end. One that leaps out of a calm stretch and back becomes missing."""
-    middle = samples[HELD_BACK_SAMPLES:-HELD_BACK_SAMPLES]
-    if not wanted or not middle.size:
-        return middle
-    before, after = samples[1:-3], samples[3:-1]
-    with np.errstate(invalid="ignore"):
-        leap = np.abs(middle - (before + after) / 2)
-        # fmax lets a gap two samples away pass.
-        unrest = np.fmax(
-            np.abs(after - before), np.fmax(abs(before - samples[:-4]), abs(after - samples[4:]))
-        )
-        spike = (leap > np.maximum(SPIKE_MV, SPIKE_TIMES_NEIGHBOURS * unrest)) & (middle != LEADS_OFF)
-    return np.where(spike, np.nan, middle)
+    # A poll brings some 25 samples, for which a loop costs far less than a dozen calls of numpy.
+    kept = samples[HELD_BACK_SAMPLES:-HELD_BACK_SAMPLES]
+    for i, mv in enumerate(kept):
+        before, after = samples[i + 1], samples[i + 3]
+        if (leap := abs(mv - (before + after) / 2)) > SPIKE_MV and mv != LEADS_OFF:
+            # `max` passes over a NaN after its first value, so a gap two samples away hides no spike.
+            unrest = max(abs(after - before), abs(before - samples[i]), abs(after - samples[i + 4]))
+            if leap > SPIKE_TIMES_NEIGHBOURS * unrest:
+                kept[i] = math.nan
+    return kept
