@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor import Pipeline
-from monitor.analysis.timing import RATE_HZ
+from monitor.analysis.timing import RATE_HZ, TICK
 from monitor.config import Settings
 from monitor.daemon_alarms import DaemonAlarms
 from monitor.events import Alarm, Event
@@ -17,7 +17,7 @@ from monitor.outputs import Message, Output
 from monitor.outputs.messages import Command, iso_time, stamped, trace
 from monitor.outputs.outbox import Outbox, standing_alarm
 from monitor.sources import Block
-from monitor.sources.block import cut
+from monitor.sources.block import cut, join
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +52,7 @@ class Bedside:
         self._own_alarms = DaemonAlarms()
         self._outbox = outbox
         self._raised_at: dict[str, str] = {}  # The `time` of each standing alarm.
+        self._held: list[Block]  # Less than a tick of signal.
         self._begin_stream(rate_hz)
 
     def start(self) -> None:
@@ -66,10 +67,13 @@ class Bedside:
     def push(self, block: Block, rate_hz: float) -> None:
         if rate_hz != self._rate_hz:
             self._restart_stream(rate_hz)
-        self._received_s += len(block.samples_mv) / rate_hz
-        for piece in cut(block, int(LONGEST_PUSH_S * rate_hz)):
-            self._publish_events(self._pipeline.push(piece.samples_mv, leads_off=piece.leads_off))
-            self._publish_progress()
+        self._received += len(block.samples_mv)
+        self._held.append(block)
+        # The pipeline decides only on a tick, so samples that cannot complete one wait at no cost in delay.
+        if self._received / rate_hz >= self._pipeline.t + TICK / RATE_HZ:
+            self._analyse_held()
+        elif self._pause_ends_s is not None:
+            self.publish_standing()
         self._watch_outbox()
 
     def raise_alarm(self, name: str, message: str) -> None:
@@ -96,6 +100,7 @@ class Bedside:
         self.publish_standing()
 
     def finish(self) -> None:
+        self._analyse_held()
         self._pause_ends_s = None
         self._standing = None  # Sent again: the broker must confirm it, so one that has frozen is noticed.
         self._publish_events(self._pipeline.flush())
@@ -110,6 +115,13 @@ class Bedside:
             self._standing = standing
             until = iso_time(time.time() + left_s) if left_s > 0 else None
             self._publish({"type": "alarms", "t": self._pipeline.t, **standing, "audio_paused_until": until})
+
+    def _analyse_held(self) -> None:
+        held, self._held = self._held, []
+        for block in join(held):
+            for piece in cut(block, int(LONGEST_PUSH_S * self._rate_hz)):
+                self._publish_events(self._pipeline.push(piece.samples_mv, leads_off=piece.leads_off))
+                self._publish_progress()
 
     def _standing_alarms(self) -> list[Message]:
         standing = self._own_alarms.beside(self._pipeline.alarms)
@@ -129,7 +141,9 @@ class Bedside:
             stream_id=secrets.token_hex(6),  # Not the time: a Pi without a clock repeats it.
         )
         self._rate_hz = rate_hz
-        self._received_s = self._wave_t = 0.0
+        self._received = 0  # In samples, since a sum of seconds would drift over months.
+        self._wave_t = 0.0
+        self._held = []
         # Each leaves within STRIP_S of its alarm, which bounds their number.
         self._awaited_strips: list[tuple[float, Alarm]] = []
 
@@ -181,7 +195,7 @@ class Bedside:
 
     def _stamped(self, body: Message) -> Message:
         # Counting back from now keeps `time` right when the board's clock drifts or the host's is set.
-        age_s = (self._received_s - body["t"]) / self._speed
+        age_s = (self._received / self._rate_hz - body["t"]) / self._speed
         return stamped(body, self._settings.bed, time.time() - age_s)
 
     def _send(self, messages: list[Message], only_kept: Sequence[Message] = ()) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from firmware_sim.scenarios import synthesise
+from monitor import Pipeline
 from monitor.bedside import Bedside
 from monitor.config import Settings
 from monitor.outputs.messages import Command, blank_vitals
@@ -55,6 +56,26 @@ def test_the_audio_pause_lasts_two_minutes(bed, pass_time, seconds, paused):
     pass_time(seconds)
     bedside.push(scenario("sinus", 1), 250)
     assert messages.of("alarms")[-1]["audio_paused"] is paused
+
+
+@pytest.mark.parametrize("rate_hz", [50, 256, 976.6])
+def test_no_event_is_later_than_the_pipeline_can_give_it(rate_hz):
+    messages, pipeline = Messages(), Pipeline(rate_hz)
+    bedside = Bedside(Settings(source="unused"), rate_hz, 1.0, [messages])
+
+    def assert_published(events):
+        published = [one for one in messages if one["type"] not in ("wave", "strip", "alarms")]
+        assert [(one["type"], one["t"]) for one in published] == [(one.type, one.t) for one in events]
+        messages.clear()
+
+    samples_mv = synthesise("vt", rate_hz, 25).samples_mv
+    edges = np.cumsum(np.random.default_rng(0).integers(1, 8, len(samples_mv)))
+    for start, piece in zip([0, *edges], np.split(samples_mv, edges[edges < len(samples_mv)]), strict=False):
+        block = Block(piece, leads_off=5.1 < start / rate_hz < 6.3)
+        bedside.push(block, rate_hz)
+        assert_published(pipeline.push(*block))
+    bedside.finish()
+    assert_published(pipeline.flush())
 
 
 def test_waves_join_up_even_from_one_long_block(bed):

@@ -1,7 +1,7 @@
 """The shapes that every source shares."""
 
-from collections.abc import AsyncGenerator, Iterator
-from itertools import pairwise
+from collections.abc import AsyncGenerator, Iterable, Iterator
+from itertools import groupby, pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -33,6 +33,12 @@ def to_blocks(samples_mv: NDArray[np.float64]) -> list[Block]:
         Block(np.zeros(end - start), leads_off=True) if kinds[start] == 2 else Block(samples_mv[start:end])
         for start, end in pairwise(edges)
     ]
+
+
+def join(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The same samples in as few blocks as their flags allow."""
+    for leads_off, alike in groupby(blocks, lambda block: block.leads_off):
+        yield Block(np.concatenate([block.samples_mv for block in alike]), leads_off)
 
 
 def cut(block: Block, longest: int) -> Iterator[Block]:
