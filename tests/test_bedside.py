@@ -2,6 +2,7 @@
 
 import time
 from itertools import cycle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from monitor.bedside import Bedside
 from monitor.config import Settings
 from monitor.outputs.messages import Command, blank_vitals
 from monitor.outputs.send_queue import SendQueue
+from monitor.outputs.terminal import Terminal
 from monitor.sources import Block
 
 
@@ -76,6 +78,15 @@ def test_no_event_is_later_than_the_pipeline_can_give_it(rate_hz):
         assert_published(pipeline.push(*block))
     bedside.finish()
     assert_published(pipeline.flush())
+
+
+def test_the_terminal_says_why_an_alarm_ended():
+    lines = []
+    console = SimpleNamespace(line=lambda text, _style="": lines.append(text), status=print, bell=print)
+    bedside = Bedside(Settings(source="unused"), 250, 1.0, [Terminal(console)])
+    bedside.push(scenario("asystole", 25), 250)
+    bedside.push(Block(np.zeros(2500), leads_off=True), 250)
+    assert any(line.endswith("alarm asystole cleared: The signal was lost") for line in lines)
 
 
 def test_waves_join_up_even_from_one_long_block(bed):

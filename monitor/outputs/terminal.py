@@ -50,6 +50,8 @@ class Terminal:
         if alarm["state"] == "raised":
             text = f"ALARM {alarm['name']} ({alarm['priority']}): {alarm['message']}"
             style = PRIORITY_STYLES[alarm["priority"]]
+        elif alarm["state"] == "cleared":  # Without its reason, a lost signal would read as a recovery.
+            text += f": {alarm['message']}"
         self._console.line(f"{_clock(alarm['t'])}  {text}", style)
 
     def _show_status(self) -> None:
