@@ -12,7 +12,7 @@ IMFS, SIFTS, WINDOW_SAMPLES = 3, 3, 384
 
 
 def _ours(window: np.ndarray) -> np.ndarray:
-    return emd(window, max_imfs=IMFS, max_sifts=SIFTS)
+    return emd(window, max_imfs=IMFS, max_sifts=SIFTS, tolerance=0)
 
 
 def _emd_package(window: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 The names in `__all__` are the whole public Python interface; every submodule is internal.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from monitor.alarms.limits import AlarmLimits
@@ -11,14 +12,34 @@ from monitor.events import Alarm, Beat, Event, Summary, Vitals
 
 if TYPE_CHECKING:
     from monitor.analysis.pipeline import Pipeline
+    from monitor.dsp.emd import emd
+    from monitor.dsp.fdm import fdm
+    from monitor.dsp.hilbert import hilbert_spectrum
 
-__all__ = ["Alarm", "AlarmLimits", "Beat", "Event", "InputError", "Pipeline", "Summary", "Vitals"]
+__all__ = [
+    "Alarm",
+    "AlarmLimits",
+    "Beat",
+    "Event",
+    "InputError",
+    "Pipeline",
+    "Summary",
+    "Vitals",
+    "emd",
+    "fdm",
+    "hilbert_spectrum",
+]
+
+# Imported on first use, so that `--help` and a mistyped setting need not wait for numba.
+_LAZY_MODULES = {
+    "Pipeline": "analysis.pipeline",
+    "emd": "dsp.emd",
+    "fdm": "dsp.fdm",
+    "hilbert_spectrum": "dsp.hilbert",
+}
 
 
 def __getattr__(name: str) -> Any:
-    # On first use, so that `--help` and a mistyped setting need not wait for numba.
-    if name == "Pipeline":
-        from monitor.analysis.pipeline import Pipeline
-
-        return Pipeline
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _LAZY_MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LAZY_MODULES[name]}"), name)

@@ -44,6 +44,7 @@ class CandidateFinder:
     """Works ahead on whatever has arrived; `due` releases a candidate only when its time has come."""
 
     def __init__(self, tracks: Tracks) -> None:
+        self.sifts = EMD_SIFTS  # With none, the modes sum to the plain band: detection without EMD.
         self._tracks = tracks
         self._modes = np.empty((EMD_IMFS + 1, EMD_WINDOW))
         self._work = make_workspace(EMD_WINDOW)
@@ -60,7 +61,7 @@ class CandidateFinder:
             return
         start = self._enveloped - origin
         stop = start + 2 * EMD_HOP * hops
-        _fill_envelope(tracks.data, start, stop, EMD_SIFTS, self._modes, self._work)
+        _fill_envelope(tracks.data, start, stop, self.sifts, self._modes, self._work)
         count, self._last_blind = _find_peaks(
             tracks.data, origin, start - _CENTRE_REACH, stop - _CENTRE_REACH, self._last_blind, self._found
         )

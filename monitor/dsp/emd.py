@@ -4,25 +4,32 @@ Ends are handled by mirroring the two outermost extrema about the end sample.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from monitor.dsp.checks import as_count, as_numbers, as_signal
 from monitor.dsp.kernel import kernel
+from monitor.errors import InputError
 
 _MIRRORED = 2
 _UPPER_AT, _UPPER, _LOWER_AT, _LOWER, _CURVATURE, _PIVOT, _SUM, _ROWS = range(8)
 
 
-def emd(signal: np.ndarray, max_imfs: int = 6, max_sifts: int = 10, tolerance: float = 0.0) -> np.ndarray:
+def emd(
+    signal: ArrayLike, *, max_imfs: int = 6, max_sifts: int = 50, tolerance: float = 0.05, strict: bool = True
+) -> np.ndarray:
     """Rows of `max_imfs` intrinsic mode functions, fastest first, and then the residue. They sum to `signal`.
 
     Sifting of a mode stops after `max_sifts`, or once a sift changes it by less than `tolerance` of its
-    energy. Modes that the signal does not have are zero.
+    energy and, if `strict`, its counts of extrema and zero crossings differ by at most one.
+    Modes that the signal does not have are zero.
     """
-    samples = np.ascontiguousarray(signal, dtype=np.float64)
-    if samples.ndim != 1 or not np.isfinite(samples).all():
-        raise ValueError("emd needs a 1-D array of finite samples")
-    modes = np.empty((max_imfs + 1, samples.size))
+    samples = as_signal(signal)
+    if as_numbers(tolerance, "tolerance", 0) < 0:
+        raise InputError(f"tolerance must not be negative, but is {tolerance}")
+    modes = np.empty((as_count(max_imfs, "max_imfs") + 1, samples.size))
     modes[-1] = samples
-    sift_modes(modes, max_sifts, float(tolerance), make_workspace(samples.size))
+    work = make_workspace(samples.size)
+    sift_modes(modes, as_count(max_sifts, "max_sifts"), float(tolerance), work, bool(strict))
     return modes
 
 
@@ -31,7 +38,9 @@ def make_workspace(length: int) -> np.ndarray:
 
 
 @kernel
-def sift_modes(modes: np.ndarray, max_sifts: int, tolerance: float, work: np.ndarray) -> int:
+def sift_modes(
+    modes: np.ndarray, max_sifts: int, tolerance: float, work: np.ndarray, strict: bool = False
+) -> int:
     """In place: the last row holds the signal on entry and the residue on return. Counts the IMFs found."""
     residue = modes[-1]
     for k in range(modes.shape[0] - 1):
@@ -47,11 +56,21 @@ def sift_modes(modes: np.ndarray, max_sifts: int, tolerance: float, work: np.nda
             settled = tolerance > 0 and _energy(work[_SUM, : mode.size]) < 4 * tolerance * _energy(mode)
             for i in range(mode.size):
                 mode[i] -= 0.5 * work[_SUM, i]
-            if settled:
+            if settled and (not strict or _crosses_between_extrema(mode)):
                 break
         for i in range(mode.size):
             residue[i] -= mode[i]
     return modes.shape[0] - 1
+
+
+@kernel
+def _crosses_between_extrema(mode: np.ndarray) -> bool:
+    surplus = 0
+    for i in range(1, mode.size):
+        surplus -= (mode[i - 1] < 0) != (mode[i] < 0)
+        if i > 1:
+            surplus += (mode[i - 2] < mode[i - 1]) != (mode[i - 1] < mode[i])
+    return abs(surplus) <= 1
 
 
 @kernel

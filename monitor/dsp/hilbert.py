@@ -3,26 +3,25 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.dsp.checks import as_count, as_edges, as_numbers, as_rate
 from monitor.dsp.kernel import kernel
+from monitor.errors import InputError
 
 FIR_REACH = 31
 
 
-def hilbert_spectrum(modes: ArrayLike, rate_hz: float, edges_hz: ArrayLike, frame: int = 1) -> np.ndarray:
+def hilbert_spectrum(modes: ArrayLike, rate_hz: float, edges_hz: ArrayLike, *, frame: int = 1) -> np.ndarray:
     """An image of `modes` (one a row): rows are the bins between `edges_hz`, columns `frame` samples.
 
     A cell holds the summed amplitude of the modes that are in its bin, averaged over its frame.
     """
-    rows = np.atleast_2d(np.asarray(modes, np.float64))
-    edges = np.asarray(edges_hz, np.float64)
-    if rows.ndim != 2 or rows.shape[1] < 2 or not np.isfinite(rows).all():
-        raise ValueError("hilbert_spectrum needs rows of two or more finite samples")
-    if edges.ndim != 1 or edges.size < 2 or np.any(np.diff(edges) <= 0) or frame < 1:
-        raise ValueError("hilbert_spectrum needs two or more rising edges, and a frame of at least 1")
+    rows = np.atleast_2d(as_numbers(modes, "modes", 1, 2))
+    edges, frame = as_edges(edges_hz, least=2), as_count(frame, "frame")
+    if rows.shape[1] < max(frame, 2):
+        raise InputError(f"modes need at least {max(frame, 2)} samples each, but have {rows.shape[1]}")
     image = np.zeros((edges.size - 1, rows.shape[1] // frame))
-    add_spectrum(
-        rows, quadrature(rows), np.cos(2 * np.pi * np.clip(edges / rate_hz, 0, 0.5)), 0, frame, image
-    )
+    edge_cosines = np.cos(2 * np.pi * np.minimum(edges / as_rate(rate_hz), 0.5))
+    add_spectrum(rows, quadrature(rows), edge_cosines, 0, frame, image)
     return image
 
 
