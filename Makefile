@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := "$(BIN)/python" -m pip install --disable-pip-version-check --quiet --constraint constraints.txt
 
-.PHONY: demo test lint constraints
+.PHONY: demo test lint training-tools constraints
 
 demo: $(VENV)/.installed
 	"$(BIN)/ecg-monitor" demo $(ARGS)
@@ -16,11 +16,14 @@ lint: $(VENV)/.installed-lint
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 
+# TensorFlow is too big for every `make test`. Once it is installed, the tests of the studies run too.
+training-tools: $(VENV)/.installed-train
+
 # Pins for every supported Python and platform. Needs uv, which overlooks that pip refuses
 # backports-strenum 1.3 (wanted by ai-edge-litert) on Python 3.11 and later.
 constraints:
 	echo 'backports-strenum<1.3' | uv pip compile pyproject.toml --constraint - \
-		--extra test --extra lint --universal --python-version 3.11 \
+		--extra test --extra lint --extra train --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt
 
 $(BIN)/pip:

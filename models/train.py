@@ -6,7 +6,6 @@ interrupted run goes on where it stopped. Delete a file to make it again.
 
 import argparse
 import operator
-import os
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -114,8 +113,6 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(DESIGNS):
         parser.error(f"no model is called {unknown.pop()}")
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
-    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
     training = Training(arguments.work, arguments.seed, arguments.scale)
     arguments.out.mkdir(parents=True, exist_ok=True)
     names = arguments.names or list(DESIGNS)

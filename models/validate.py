@@ -14,18 +14,14 @@ from models.training.episodes import qrs_height_mv
 from models.training.examples import in_parallel
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.analyser import Analyser
-from monitor.analysis.networks import load_networks
+from monitor.analysis.candidates import EMD_SIFTS
+from monitor.analysis.networks import Networks, load_networks
 from monitor.analysis.timing import RATE_HZ, samples
 from monitor.evaluation.ec57 import Confusion, score_beats
-from monitor.events import Beat, Event
+from monitor.events import Beat
 
 # Electrode motion at about 12, 6, 0 and -6 dB, in turns of two minutes on and two off.
 _NOISE_LEVELS = (0.04, 0.08, 0.16, 0.32)
-
-
-def run(ecg_mv: np.ndarray, folder: Path | None, rate_hz: float = RATE_HZ) -> list[Event]:
-    """The shipped stages with the models in `folder`."""
-    return Analyser(rate_hz, "auto", AlarmLimits(), "", load_networks(folder)).run(ecg_mv)
 
 
 def with_noise(patient: corpus.Patient) -> np.ndarray:
@@ -40,14 +36,21 @@ def with_noise(patient: corpus.Patient) -> np.ndarray:
     return ecg_mv
 
 
-def _score(folder: Path | None, name: str) -> list[Confusion]:
+def score(networks: Networks, name: str, sifts: int = EMD_SIFTS) -> list[Confusion]:
+    """The shipped stages with these networks on one patient, clean and then in noise."""
     patient = corpus.read_patient(name)
     scores = []
     for ecg_mv in (patient.leads_mv[0], with_noise(patient)):
-        beats = [event for event in run(ecg_mv, folder) if isinstance(event, Beat)]
+        analyser = Analyser(RATE_HZ, "auto", AlarmLimits(), "", networks)
+        analyser.finder.sifts = sifts
+        beats = [event for event in analyser.run(ecg_mv) if isinstance(event, Beat)]
         found = [beat.t for beat in beats], [beat.label for beat in beats]
         scores.append(score_beats(patient.beat_at / RATE_HZ, patient.beat_labels, *found))
     return scores
+
+
+def _score(folder: Path | None, name: str) -> list[Confusion]:
+    return score(load_networks(folder), name)
 
 
 def _row(name: str, matrix: Confusion) -> str:

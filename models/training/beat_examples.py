@@ -9,7 +9,7 @@ from models.training.episodes import Episode, make_episode
 from models.training.examples import ExampleList, Examples
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.analyser import Analyser
-from monitor.analysis.candidates import CandidateFinder
+from monitor.analysis.candidates import EMD_SIFTS, CandidateFinder
 from monitor.analysis.frontend import FrontEnd
 from monitor.analysis.networks import Network, Networks, TfliteNetwork
 from monitor.analysis.timing import RATE_HZ, signal_time
@@ -30,21 +30,25 @@ class Job(NamedTuple):
     patients: list[str]
     waveform: Path
     qrs: Path | None  # None in the first round, when the annotations decide in its place
+    phase_shift: bool = True
+    sifts: int = EMD_SIFTS
 
 
 def collect(job: Job) -> tuple[Examples, Examples]:
     qrs_examples, beat_examples = ExampleList(QRS_CLASSES), ExampleList(LABELS)
     qrs, waveform = TfliteNetwork(job.qrs) if job.qrs else None, TfliteNetwork(job.waveform)
     for seed in job.seeds:
-        episode = make_episode(seed, job.patients)
-        _Lesson(episode, np.random.default_rng(seed), qrs, waveform, qrs_examples, beat_examples).run()
+        episode = make_episode(seed, job.patients, phase_shift=job.phase_shift)
+        rng = np.random.default_rng(seed)
+        _Lesson(episode, job.sifts, rng, qrs, waveform, qrs_examples, beat_examples).run()
     return qrs_examples.pack(), beat_examples.pack()
 
 
-def _candidate_times(episode: Episode) -> np.ndarray:
+def _candidate_times(episode: Episode, sifts: int) -> np.ndarray:
     """Labels may know the future, though the networks' inputs never do."""
     tracks = Tracks()
     front_end, finder = FrontEnd(episode.rate_hz, "auto", tracks), CandidateFinder(tracks)
+    finder.sifts = sifts
     for piece in np.array_split(episode.ecg_mv, 1 + episode.ecg_mv.size // (10 * RATE_HZ)):
         front_end.push(piece, False)
         finder.advance()
@@ -57,6 +61,7 @@ class _Lesson:
     def __init__(
         self,
         episode: Episode,
+        sifts: int,
         rng: np.random.Generator,
         qrs: Network | None,
         waveform: Network,
@@ -66,11 +71,12 @@ class _Lesson:
         self._episode, self._rng, self._qrs = episode, rng, qrs
         self._qrs_examples, self._beat_examples = qrs_examples, beat_examples
         self._beat_t = np.append(episode.beat_t, 1e9)
-        self._candidate_t = _candidate_times(episode)
+        self._candidate_t = _candidate_times(episode, sifts)
         networks = Networks(
             self._judge_candidate, self._label_beat, waveform, lambda *_: [1.0, 0.0, 0.0, 0.0]
         )
         self._analyser = Analyser(episode.rate_hz, "auto", AlarmLimits(), "", networks)
+        self._analyser.finder.sifts = sifts
 
     def run(self) -> None:
         self._analyser.push(self._episode.ecg_mv, False)

@@ -30,6 +30,7 @@ def make_episode(
     patients: list[str],
     seconds: float = EPISODE_S,
     rhythm: splice.Rhythm | None = None,
+    phase_shift: bool = True,
 ) -> Episode:
     rng = np.random.default_rng(seed)
     count = samples(seconds)
@@ -48,7 +49,7 @@ def make_episode(
         ecg_mv = clean.leads_mv[0] + noise.quiet_baseline(rng, count) * rng.uniform(0.05, 1)
     else:
         clean = _excerpt(rng, patient, lead, count)
-        ecg_mv = _reshape(rng, clean.leads_mv[0], clean.beat_at, clean.beat_labels)
+        ecg_mv = _reshape(rng, clean.leads_mv[0], clean.beat_at, clean.beat_labels, phase_shift)
         height_mv = qrs_height_mv(ecg_mv, clean.beat_at)
     added = _interference(rng, count) if rng.random() < _NOISY_SHARE else np.zeros(count)
     ecg_mv = ecg_mv + added * height_mv
@@ -102,7 +103,7 @@ def _excerpt(rng: np.random.Generator, patient: corpus.Patient, lead: int, count
 
 
 def _reshape(
-    rng: np.random.Generator, ecg_mv: np.ndarray, beat_at: np.ndarray, labels: np.ndarray
+    rng: np.random.Generator, ecg_mv: np.ndarray, beat_at: np.ndarray, labels: np.ndarray, phase_shift: bool
 ) -> np.ndarray:
     """Shapes that the training patients lack: wider or narrower complexes, and shifts of phase."""
     if rng.random() < 0.3:
@@ -115,7 +116,9 @@ def _reshape(
         time = np.arange(ecg_mv.size)
         ecg_mv = np.interp(time - np.convolve(marks, pull, "same"), time, ecg_mv)
     if rng.random() < 0.3:
-        ecg_mv = (signal.hilbert(signal.detrend(ecg_mv)) * np.exp(1j * rng.normal(0, 0.6))).real
+        angle = rng.normal(0, 0.6)  # Drawn in any case, so that the rest of the episode is the same.
+        if phase_shift:
+            ecg_mv = (signal.hilbert(signal.detrend(ecg_mv)) * np.exp(1j * angle)).real
     return ecg_mv
 
 

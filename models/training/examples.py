@@ -41,7 +41,7 @@ def join(parts: Iterable[Examples]) -> Examples:
 def in_parallel(work: Callable[[Any], Any], jobs: Sequence[Any], title: str) -> list[Any]:
     # Spawned, because a fork of a process that has run TensorFlow can hang.
     with ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn")) as pool:
-        return list(tqdm(pool.map(work, jobs), desc=title, total=len(jobs), mininterval=10))
+        return list(tqdm(pool.map(work, jobs), desc=title, total=len(jobs), mininterval=2))
 
 
 def save(path: Path, examples: Examples) -> None:

@@ -5,18 +5,14 @@ import io
 from collections.abc import Iterator
 from pathlib import Path
 
-import keras
 import numpy as np
-import tensorflow as tf
-from keras import layers
+from tqdm import tqdm
 
+from models.training.backend import keras, layers, tf
 from models.training.designs import Branch, Design
 from models.training.examples import Examples
 
 BATCH = 256
-# One thread is repeatable on any number of cores, and for networks this small two are no faster.
-tf.config.threading.set_intra_op_parallelism_threads(1)
-tf.config.threading.set_inter_op_parallelism_threads(1)
 
 
 def _branch(branch: Branch, series: keras.KerasTensor) -> keras.KerasTensor:
@@ -74,11 +70,10 @@ def fit(design: Design, examples: Examples, seed: int, start_from: Path | None =
         return loss
 
     rng = np.random.default_rng(seed)
-    for epoch in range(design.epochs):
+    epochs = tqdm(range(design.epochs), "epochs", leave=False, position=1, disable=None)
+    for _ in epochs:
         losses = [step(*batch) for batch in _batches(examples, design.signed_channels, rng)]
-        print(
-            f"epoch {epoch + 1}/{design.epochs}, {len(losses) * BATCH} examples: loss {np.mean(losses):.4f}"
-        )
+        epochs.set_postfix(loss=np.mean(losses))
     return model
 
 

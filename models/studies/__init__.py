@@ -1,0 +1,1 @@
+"""The five published methods, reproduced, and ablations of the shipped pipeline."""

@@ -1,0 +1,1 @@
+"""What the studies share: data, one training loop, metrics and reports."""

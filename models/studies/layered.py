@@ -1,0 +1,162 @@
+"""A layered classifier of normal, bundle-branch, paced and atrial premature beats (Deshmukh and Patil)."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import ndimage, signal
+from sklearn.model_selection import train_test_split
+from sklearn.preprocessing import QuantileTransformer
+
+from models.studies.common import data
+from models.studies.common.data import MITDB_RATE_HZ, Labelled
+from models.studies.common.learning import Lessons, Recipe, fit, predict
+from models.studies.common.metrics import Matrix, percent, pooled
+from models.studies.common.report import Report
+from models.studies.common.run import Run
+from monitor import emd
+from monitor.evaluation.ec57 import MATCH_WINDOW_S, Confusion, score_beats
+
+if TYPE_CHECKING:
+    import keras
+
+
+class Settings(NamedTuple):
+    epochs: int  # at most
+    repeats: int
+
+
+SETTINGS = {"quick": Settings(150, 1), "standard": Settings(1000, 5), "full": Settings(20_000, 20)}
+CLASSES = ("Normal", "LBBB", "RBBB", "Paced", "Atrial premature")
+_SYMBOLS = ["N", "L", "R", "/", "A"]
+# The work's records, in two halves that each hold every class.
+_HALVES = (
+    ("100", "101", "104", "105", "109", "111", "112", "212"),
+    ("106", "107", "108", "113", "203", "207", "214", "231"),
+)
+_REPORTED = {
+    "sensitivity": (100, 97.5, 100, 98.5, 97),
+    "specificity": (98.78, 100, 98.55, 99.76, 100),
+    "class_accuracy": (100, 98.75, 100, 98, 98),
+}
+# The one output stands for a class by its level. Classes that look alike are neighbours.
+_LEVELS = np.array([0.3, 0.7, 0.5, 0.9, 0.1])
+_PER_CLASS, _GOAL = 300, 0.01
+_WINDOW, _MARGIN = 10 * MITDB_RATE_HZ, MITDB_RATE_HZ
+_QRS_REACH = round(0.1 * MITDB_RATE_HZ)
+
+
+def without_baseline(ecg_mv: np.ndarray) -> np.ndarray:
+    time = np.arange(ecg_mv.size)
+    return ecg_mv - np.polynomial.Polynomial.fit(time, ecg_mv, deg=5)(time)
+
+
+def decompose(ecg_mv: np.ndarray) -> np.ndarray:
+    """IMFs 1 to 3 and the rest, ten seconds at a time, with margins against end effects."""
+    smooth_mv = signal.sosfiltfilt(signal.butter(4, 40, fs=MITDB_RATE_HZ, output="sos"), ecg_mv)
+    padded_mv = np.pad(smooth_mv, _MARGIN, "reflect")
+    windows = (padded_mv[k : k + _WINDOW + 2 * _MARGIN] for k in range(0, ecg_mv.size, _WINDOW))
+    modes = [emd(without_baseline(one), max_imfs=3, tolerance=0.25, strict=False) for one in windows]
+    return np.hstack([one[:, _MARGIN:-_MARGIN] for one in modes])
+
+
+def find_r_peaks(modes: np.ndarray) -> np.ndarray:
+    """Peaks in the smoothed slope of IMFs 1 to 3 that reach 40 % of the usual largest nearby."""
+    envelope = ndimage.gaussian_filter1d(np.abs(np.gradient(modes[:3].sum(axis=0))), _QRS_REACH / 4)
+    largest = np.maximum.reduceat(envelope, np.arange(0, envelope.size, 2 * MITDB_RATE_HZ))
+    threshold = 0.4 * np.repeat(ndimage.median_filter(largest, 7), 2 * MITDB_RATE_HZ)[: envelope.size]
+    return signal.find_peaks(envelope, threshold, distance=0.25 * MITDB_RATE_HZ)[0]
+
+
+def _five_inputs(modes: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """Prematurity; the width, lean and size of the complex in the IMFs; the slow wave that follows it."""
+    rr = np.diff(peaks, prepend=2 * peaks[0] - peaks[1])
+    offsets = np.arange(-_QRS_REACH, _QRS_REACH + 1)
+    qrs_mv = modes[:3].sum(axis=0).take(peaks[:, None] + offsets, mode="clip")
+    slopes = np.gradient(qrs_mv, axis=1) ** 2
+    return np.c_[
+        rr / ndimage.median_filter(rr, 9),
+        np.sqrt(slopes @ offsets**2 / slopes.sum(axis=1)),
+        qrs_mv @ np.sign(offsets) / np.abs(qrs_mv).sum(axis=1),
+        np.ptp(qrs_mv, axis=1),
+        modes[3].take(peaks[:, None] + offsets + 2 * _QRS_REACH, mode="clip").mean(axis=1),
+    ]
+
+
+def _beats(number: str) -> tuple[Labelled, Confusion]:
+    """The method's own detections that are beats of the five classes, and the score of all its detections."""
+    modes = decompose(data.read_lead_mv(f"mitdb/{number}"))
+    peaks, (beat_at, symbols) = find_r_peaks(modes), data.read_beats(number)
+    found = score_beats(beat_at / MITDB_RATE_HZ, symbols, peaks / MITDB_RATE_HZ, "N" * peaks.size, start_s=0)
+    nearest = np.searchsorted((beat_at[1:] + beat_at[:-1]) / 2, peaks)
+    kept = (abs(beat_at[nearest] - peaks) <= MATCH_WINDOW_S * MITDB_RATE_HZ) & np.isin(
+        symbols[nearest], _SYMBOLS
+    )
+    labels = np.array([_SYMBOLS.index(symbol) for symbol in symbols[nearest[kept]]], int)
+    return Labelled(_five_inputs(modes, peaks)[kept], labels, np.full(labels.size, number)), found
+
+
+def _build() -> "keras.Model":
+    from models.training.backend import keras, layers
+
+    x = inputs = keras.Input((5,))
+    for units in (8, 8, 1):
+        x = layers.Dense(units, "sigmoid")(x)
+    return keras.Model([inputs], x)
+
+
+def _balanced(beats: Labelled, seed: int) -> Labelled:
+    rng = np.random.default_rng(seed)
+    members = [rng.permutation(np.flatnonzero(beats.labels == label)) for label in range(len(CLASSES))]
+    return beats.take(np.concatenate([some[:_PER_CLASS] for some in members]))
+
+
+def _train_and_test(train: Labelled, test: Labelled, epochs: int, seed: int) -> tuple[Matrix, float]:
+    """Also the summed squared error that the training reached."""
+    scaler = QuantileTransformer(n_quantiles=50, output_distribution="normal").fit(train.signals)
+    lessons = Lessons([scaler.transform(train.signals)], _LEVELS[train.labels, None])
+    recipe = Recipe("adam", "mse", epochs, batch=128, rate=0.05, decay=True, good_enough=_GOAL)
+    model = fit(_build, recipe, lessons, seed)
+    answers = np.abs(predict(model, [scaler.transform(test.signals)]) - _LEVELS).argmin(axis=1)
+    error = np.sum((predict(model, lessons.inputs) - lessons.targets) ** 2)
+    return Matrix.of(test.labels, answers, len(CLASSES)), float(error)
+
+
+def study(run: Run, report: Report) -> None:
+    settings = SETTINGS[run.size]
+    records = run.each(_beats, {one: (one,) for half in _HALVES for one in half}, "records")
+    beats = Labelled.join([beats for beats, _ in records.values()])
+    found = sum((found for _, found in records.values()), Confusion())["QRS"]
+    report.text(f"R peaks from IMFs 1 to 3: Se {found.se:.2f} %, +P {found.ppv:.2f} %.")
+    report.scores["R peak F1"] = (found.f1 or 0) / 100
+
+    jobs = {}
+    for seed in range(run.seed, run.seed + settings.repeats):
+        some = _balanced(beats, seed)
+        parts = train_test_split(
+            np.arange(some.labels.size), test_size=0.3, stratify=some.labels, random_state=seed
+        )
+        jobs["at random", seed, 0] = (*map(some.take, parts), settings.epochs, seed)
+        halves = [_balanced(beats.take(np.isin(beats.patients, half)), seed) for half in _HALVES]
+        for k in (0, 1):
+            jobs["patients apart", seed, k] = (halves[k], halves[1 - k], settings.epochs, seed)
+    results = run.each(_train_and_test, jobs, "networks")
+    matrices = {
+        protocol: pooled([matrix for key, (matrix, _) in results.items() if key[0] == protocol])
+        for protocol in ("at random", "patients apart")
+    }
+    rows = []
+    for measure, reported in _REPORTED.items():
+        title = measure.removeprefix("class_").capitalize()
+        rows.append([f"{title}, reported", *(f"{value:.1f}" for value in reported)])
+        rows += [
+            [f"{title}, {name}", *(percent(v, 1) for v in getattr(m, measure))]
+            for name, m in matrices.items()
+        ]
+    report.table(f"Percent, pooled over {settings.repeats} draws of the beats", ["", *CLASSES], rows)
+    overall = ", ".join(f"{percent(matrix.accuracy, 1)} % {name}" for name, matrix in matrices.items())
+    least = min(error for _, error in results.values())
+    report.text(
+        f"Right in all: {overall}. The least summed squared error was {least:.2f}; the goal is {_GOAL}."
+    )
+    report.confusion(_SYMBOLS, matrices)
+    report.scores |= {name: matrix.accuracy for name, matrix in matrices.items()}
