@@ -46,7 +46,7 @@ class Variant(NamedTuple):
 
 SETTINGS = {"quick": Settings(60, 1, 6, 1), "standard": Settings(1200, 3), "full": Settings(5000, 5)}
 VARIANTS = {
-    "As shipped": Variant(),
+    "Shipped design": Variant(),
     "Beat input: EMD modes": Variant(beat_input="emd"),
     "Beat input: plain": Variant(beat_input="plain"),
     "Detection without EMD": Variant(Episodes(sifts=0)),

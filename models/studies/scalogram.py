@@ -88,7 +88,7 @@ def _draw_examples(report: Report, pieces: Labelled, images: np.ndarray) -> None
             wave.set(title=EXCERPT_CLASSES[label], xlabel="s", ylabel="mV")
             magnitude = _features(pieces.signals[members], "FFT", 0).mean(axis=0)
             spectrum.semilogy(np.fft.rfftfreq(_SEGMENT, 1 / EXCERPT_RATE_HZ), magnitude)
-            spectrum.set(xlabel="Hz", ylabel="mean magnitude of the class", ylim=(1e-3, 10))
+            spectrum.set(xlabel="Hz", ylabel="class mean, mV", ylim=(1e-3, 10))
             image.imshow(images[members[0], :, :, 0].astype(float), aspect="auto", cmap="RdBu")
             image.set(xlabel="sample", ylabel="scale")
 

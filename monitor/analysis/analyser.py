@@ -9,7 +9,7 @@ from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.assessment import Assessment
 from monitor.analysis.candidates import CandidateFinder
 from monitor.analysis.families import Families
-from monitor.analysis.frontend import FrontEnd, Mains
+from monitor.analysis.frontend import FrontEnd
 from monitor.analysis.intervals import Intervals
 from monitor.analysis.labels import BeatLabeller, Labelled
 from monitor.analysis.networks import Networks
@@ -22,6 +22,7 @@ from monitor.analysis.tracks import MAX_APPEND, Tracks
 from monitor.analysis.waveform import WaveformJudge
 from monitor.analysis.waves import WaveWatch
 from monitor.events import LABELS, Event, Rhythm, Summary, Vitals
+from monitor.mains import Mains
 
 
 class Analyser:

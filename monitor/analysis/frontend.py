@@ -1,7 +1,5 @@
 """From input samples to clean tracks: mark what was not seen, resample, filter."""
 
-from typing import Literal
-
 import numpy as np
 
 from monitor.analysis.timing import RATE_HZ
@@ -9,8 +7,7 @@ from monitor.analysis.tracks import BAND, ECG, HUM, LEADS_OFF, MISSING, RAW, SEE
 from monitor.dsp import filters
 from monitor.dsp.kernel import kernel
 from monitor.dsp.resample import Resampler
-
-Mains = Literal[50, 60, "auto"]
+from monitor.mains import Mains
 
 # Too short to hide a QRS, so the last value is held across it.
 _BRIDGED_GAP_S = 0.02

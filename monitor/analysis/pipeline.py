@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from monitor.alarms.lifecycle import StandingAlarm
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.analyser import Analyser
-from monitor.analysis.frontend import Mains
 from monitor.analysis.networks import load_networks
 from monitor.analysis.timing import MAX_INPUT_HZ, MIN_INPUT_HZ, RATE_HZ, samples
 from monitor.analysis.tracks import ECG, SEEN, STATUS
 from monitor.errors import InputError
 from monitor.events import Alarm, Event
+from monitor.mains import Mains
 
 _WAVEFORM_KEPT_S = 60
 

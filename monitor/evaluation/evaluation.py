@@ -17,7 +17,7 @@ from monitor.evaluation.records import Record, read_annotations
 from monitor.evaluation.report import Result, SuiteResult
 from monitor.evaluation.runner import Trial, run_trials
 from monitor.evaluation.suites import BEATS, SCORERS
-from monitor.sources.options import Mains
+from monitor.mains import Mains
 
 
 @dataclass(frozen=True)

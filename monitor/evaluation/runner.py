@@ -15,8 +15,8 @@ from monitor.evaluation.conditions import Condition
 from monitor.evaluation.observation import Observation, observe
 from monitor.evaluation.records import Record
 from monitor.events import Event
+from monitor.mains import Mains
 from monitor.sources import InputOptions, open_recording
-from monitor.sources.options import Mains
 
 
 @dataclass(frozen=True)

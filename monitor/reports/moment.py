@@ -11,7 +11,6 @@ import numpy as np
 from monitor import AlarmLimits
 from monitor.analysis.analyser import Analyser
 from monitor.analysis.candidates import EMD_HOP, EMD_IMFS, EMD_MARGIN, EMD_SIFTS, EMD_WINDOW
-from monitor.analysis.frontend import Mains
 from monitor.analysis.networks import Network, Networks, load_networks
 from monitor.analysis.qrs import Complex
 from monitor.analysis.rhythm_features import STEP_S as RHYTHM_STEP_S
@@ -21,6 +20,7 @@ from monitor.analysis.waveform import WINDOW_S as LOOK_S
 from monitor.dsp.emd import make_workspace, sift_modes
 from monitor.errors import InputError
 from monitor.events import Alarm, Beat, Event, Vitals
+from monitor.mains import Mains
 from monitor.reports.clock import duration
 from monitor.sources import Block, Recording
 from monitor.sources.block import cut

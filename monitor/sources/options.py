@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 from monitor.errors import InputError
+from monitor.mains import Mains
 
-Mains = Literal["auto", 50, 60]
 # Around and under this rate a QRS has too few samples to be sure of.
 LOW_RATE_HZ = 100
 MV_PER_UNIT = {"mv": 1.0, "uv": 1e-3, "v": 1e3}
