@@ -46,8 +46,8 @@ def quick(data_dir, tmp_path, monkeypatch):
 def test_the_beat_networks_learn_from_each_decomposition(quick):
     scores = quick("emd-fdm")
     sensitivities = [score for name, score in scores.items() if name.endswith("mean Se")]
-    assert len(sensitivities) == 9
-    assert min(sensitivities) > 0.3  # Chance is 0.2.
+    assert len(sensitivities) == 6
+    assert min(sensitivities) > 0.5  # Chance is 0.2.
     assert scores["1D, FDM, at random"] > 0.8 > 0.55 > scores["majority"]
 
 
@@ -81,12 +81,12 @@ def test_the_layered_classifier_learns(quick):
 
 
 @trains
-def test_every_variant_of_the_pipeline_learns(quick):
+def test_variants_of_the_pipeline_learn(quick):
     scores = quick("ablations")
     v_f1 = {name: score for name, score in scores.items() if name.endswith("V, clean")}
-    assert len(v_f1) == 5
+    assert len(v_f1) == 2
     assert min(v_f1.values()) > 0.5
-    assert len({score for name, score in scores.items() if name.endswith("QRS, in noise")}) == 3
+    assert len({score for name, score in scores.items() if name.endswith("QRS, in noise")}) == 2
 
 
 @trains

@@ -28,6 +28,14 @@ def test_an_episode_follows_from_its_seed(data_dir):
     assert not np.allclose(one, other)
 
 
+def test_leaving_out_the_phase_shift_changes_only_the_episodes_that_had_one(data_dir):
+    pairs = [
+        [make_episode((k,), ["mitdb/106"], 20, None, shift) for shift in (True, False)] for k in range(20)
+    ]
+    assert all(one.rate_hz == other.rate_hz for one, other in pairs)
+    assert 0 < sum(not np.array_equal(one.ecg_mv, other.ecg_mv) for one, other in pairs) < 10
+
+
 def test_the_shipped_models_answer_fresh_examples_rightly(data_dir):
     seeds, models = [(99, k) for k in range(12)], model_dir()
     job = beat_examples.Job(seeds, ["mitdb/106"], models / "waveform.tflite", models / "qrs.tflite")

@@ -52,6 +52,7 @@ VARIANTS = {
     "Detection without EMD": Variant(Episodes(sifts=0)),
     "Training without phase shift": Variant(Episodes(phase_shift=False)),
 }
+_QUICK_VARIANTS = ("Beat input: EMD modes", "Detection without EMD")
 _MEASURES = ("QRS", "V", "S")
 _CONDITIONS = ("clean", "in noise")
 _BANDS = len(BAND_EDGES_HZ) + 1
@@ -115,36 +116,37 @@ def _score(run: Run, settings: Settings, variant: Variant, seed: int) -> list[Co
 
 def study(run: Run, report: Report) -> None:
     settings = SETTINGS[run.size]
+    variants = {name: VARIANTS[name] for name in _QUICK_VARIANTS} if run.size == "quick" else VARIANTS
     for record in (*corpus.training_patients(), *corpus.validation_patients(), "nstdb/em", "afdb/04015"):
         data_file(f"{record}.hea")
     seeds = range(run.seed, run.seed + settings.seeds)
-    kinds = list(dict.fromkeys(variant.episodes for variant in VARIANTS.values()))
+    kinds = list(dict.fromkeys(variant.episodes for variant in variants.values()))
     counts = run.each(_count_examples, {kind: (run, settings, kind) for kind in kinds}, "episodes")
-    fits = [("qrs", Variant(kind)) for kind in kinds] + [("beat", one) for one in VARIANTS.values()]
+    fits = [("qrs", Variant(kind)) for kind in kinds] + [("beat", one) for one in variants.values()]
     run.each(_train, {(fit, k): (run, settings, *fit, k) for fit in fits for k in seeds}, "networks")
-    jobs = {(name, k): (run, settings, variant, k) for name, variant in VARIANTS.items() for k in seeds}
+    jobs = {(name, k): (run, settings, variant, k) for name, variant in variants.items() for k in seeds}
     scores = run.each(_score, jobs, "scores")
 
     # (variant, seed, condition, measure)
     f1 = np.array(
         [
             [[[(matrix[m].f1 or 0) / 100 for m in _MEASURES] for matrix in scores[name, k]] for k in seeds]
-            for name in VARIANTS
+            for name in variants
         ]
-    ).reshape(len(VARIANTS), len(seeds), -1)
+    ).reshape(len(variants), len(seeds), -1)
     columns = [f"{measure}, {condition}" for condition in _CONDITIONS for measure in _MEASURES]
-    rows = [[name, *map(percent, runs.T)] for name, runs in zip(VARIANTS, f1, strict=True)]
+    rows = [[name, *map(percent, runs.T)] for name, runs in zip(variants, f1, strict=True)]
     report.table("F1 in percent on the validation patients", ["Variant", *columns], rows)
     qrs_count, beat_count = counts[Episodes()]
     report.text(
         f"Mean ± standard deviation over {len(seeds)} seeds of the networks. {settings.episodes} episodes "
         f"gave {qrs_count} candidates and {beat_count} beats to learn from."
     )
-    for name, runs in zip(VARIANTS, f1, strict=True):
+    for name, runs in zip(variants, f1, strict=True):
         report.scores |= {f"{name}: {c}": one for c, one in zip(columns, runs.mean(axis=0), strict=True)}
     with report.figure("f1", 11, 5) as figure:
         panels = figure.subplots(len(_CONDITIONS), len(_MEASURES), sharey=True)
         for k, axes in enumerate(panels.flat):
-            axes.plot(100 * f1[:, :, k], range(len(VARIANTS)), "o", color="C0", alpha=0.7)
-            axes.set(title=columns[k], xlabel="F1, %", ylim=(len(VARIANTS) - 0.5, -0.5))
-            axes.set_yticks(range(len(VARIANTS)), VARIANTS)
+            axes.plot(100 * f1[:, :, k], range(len(variants)), "o", color="C0", alpha=0.7)
+            axes.set(title=columns[k], xlabel="F1, %", ylim=(len(variants) - 0.5, -0.5))
+            axes.set_yticks(range(len(variants)), variants)

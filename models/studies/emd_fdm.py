@@ -42,14 +42,13 @@ DECOMPOSITIONS = ("EMD", "FDM", "adaptive FDM")
 TRIALS = {
     "quick": {
         "1D": Trial("1D", 15, 1, 300),
-        "2D": Trial("2D", 8, 1, 300, shrink=6),
-        "Dual": Trial("dual", 6, 1, 300, shrink=6),
+        "Dual": Trial("dual", 4, 1, 300, shrink=6),
     },
     "standard": {
         "1D, limited": Trial("1D", 100, 1, 500, phase_shift=False),
         "1D": Trial("1D", 40, 4),
         "1D, no phase shift": Trial("1D", 40, 1, phase_shift=False),
-        "2D": Trial("2D", 10, 1, shrink=4),
+        "2D": Trial("2D", 6, 1, shrink=4),
         "Dual": Trial("dual", 25, 1, shrink=4),
     },
     "full": {

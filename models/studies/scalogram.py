@@ -25,7 +25,7 @@ class Settings(NamedTuple):
     scales: int
 
 
-SETTINGS = {"quick": Settings(300, 16), "standard": Settings(500, 255), "full": Settings(500, 255)}
+SETTINGS = {"quick": Settings(200, 10), "standard": Settings(500, 255), "full": Settings(500, 255)}
 _SEGMENT, _CROP, _FOLDS = 256, 255, 4
 _RECIPE = Recipe("sgd", "categorical_crossentropy", epochs=10, batch=32, rate=0.01)
 _FORMS = ("Scalogram", "FFT")
