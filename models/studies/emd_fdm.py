@@ -1,7 +1,7 @@
 """EMD against FDM as the input of a beat classifier (Singh, Kanojia, Singh and Guleria 2022)."""
 
 from functools import partial
-from itertools import product
+
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -48,7 +48,7 @@ TRIALS = {
         "1D, limited": Trial("1D", 100, 1, 500, phase_shift=False),
         "1D": Trial("1D", 40, 4),
         "1D, no phase shift": Trial("1D", 40, 1, phase_shift=False),
-        "2D": Trial("2D", 6, 1, shrink=4),
+        "2D": Trial("2D", 4, 1, shrink=4),
         "Dual": Trial("dual", 25, 1, shrink=4),
     },
     "full": {
@@ -202,6 +202,10 @@ def _draw_modes(report: Report, beat: np.ndarray) -> None:
             image.set(yscale="log", xlabel="s", ylabel="Hz")
 
 
+def _decompositions_of(trial_name: str) -> tuple[str, ...]:
+    return ("FDM",) if trial_name == "1D, no phase shift" else DECOMPOSITIONS
+
+
 def _cuts(trial: Trial) -> str:
     image = f", image {_BINS // trial.shrink}x{_LENGTH // trial.shrink}" if trial.network != "1D" else ""
     return f"{trial.folds} of {_FOLDS} folds, {trial.epochs} epochs{image}"
@@ -213,13 +217,13 @@ def study(run: Run, report: Report) -> None:
     jobs = {
         (name, decomposition, protocol, k): (split, decomposition, trial, run.seed + k)
         for name, trial in reversed(trials.items())
-        for decomposition in DECOMPOSITIONS
+        for decomposition in _decompositions_of(name)
         for protocol, splits in protocols.items()
         for k, split in enumerate(splits[: trial.folds])
     }
     results = run.each(_train_and_test, jobs, "networks")
     rows, shown = [], {}
-    for name, decomposition in product(trials, DECOMPOSITIONS):
+    for name, decomposition in ((name, one) for name in trials for one in _decompositions_of(name)):
         row = [f"{name}, {decomposition}", _REPORTED.get(name, {}).get(decomposition, "-")]
         for protocol in protocols:
             folds = [one for key, one in results.items() if key[:3] == (name, decomposition, protocol)]
