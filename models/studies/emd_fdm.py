@@ -1,7 +1,6 @@
 """EMD against FDM as the input of a beat classifier (Singh, Kanojia, Singh and Guleria 2022)."""
 
 from functools import partial
-
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -223,7 +222,8 @@ def study(run: Run, report: Report) -> None:
     }
     results = run.each(_train_and_test, jobs, "networks")
     rows, shown = [], {}
-    for name, decomposition in ((name, one) for name in trials for one in _decompositions_of(name)):
+    pairs = [(name, decomposition) for name in trials for decomposition in _decompositions_of(name)]
+    for name, decomposition in pairs:
         row = [f"{name}, {decomposition}", _REPORTED.get(name, {}).get(decomposition, "-")]
         for protocol in protocols:
             folds = [one for key, one in results.items() if key[:3] == (name, decomposition, protocol)]
