@@ -15,6 +15,7 @@ lint: $(VENV)/.installed-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 # TensorFlow is too big for every `make test`. Once it is installed, the tests of the studies run too.
 training-tools: $(VENV)/.installed-train

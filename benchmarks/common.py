@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_sim.scenarios import synthesise
-from monitor import datasets
+from monitor.evaluation import datasets
 from monitor.sources import open_recording
 
 RATE_HZ = 360

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.common import cpu_seconds, installed_version, load_signals
 from monitor.dsp.emd import emd
-from monitor.evaluation.report import markdown_table
+from monitor.evaluation.tables import markdown_table
 
 IMFS, SIFTS, WINDOW_SAMPLES = 3, 3, 384
 

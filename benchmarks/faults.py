@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.ward import MOSQUITTO, Ward, change, wait_until
-from monitor.bedside import LEFT_OPEN
-from monitor.evaluation.report import markdown_table
-from monitor.outputs import Message
+from monitor.daemon.bedside import LEFT_OPEN
+from monitor.evaluation.tables import markdown_table
+from monitor.mqtt.messages import Message
 
 PARTS = ("broker", "daemon", "board")
 SPEED = 60

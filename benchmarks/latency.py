@@ -9,7 +9,7 @@ import wfdb
 
 from benchmarks.ward import MOSQUITTO, Ward, change, wait_until
 from firmware_sim.scenarios import synthesise
-from monitor.evaluation.report import markdown_table
+from monitor.evaluation.tables import markdown_table
 
 SPEED = 8
 RATE_HZ = 250

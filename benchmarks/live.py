@@ -11,10 +11,10 @@ from pathlib import Path
 import aiomqtt
 
 from benchmarks.common import MONITOR, peak_resident_mb, process_cpu_s
-from monitor.demo import embedded_broker
-from monitor.evaluation.report import markdown_table
-from monitor.outputs.broker import Broker
-from monitor.outputs.tasks import race
+from monitor.evaluation.tables import markdown_table
+from monitor.mqtt.broker import Broker
+from monitor.onboarding.demo import embedded_broker
+from monitor.system.tasks import race
 
 RATE_HZ = 250
 PROTOCOLS = ("ascii", "framed")

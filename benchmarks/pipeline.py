@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.common import RATE_HZ, cpu_seconds, installed_version, load_signals
 from monitor import Pipeline
-from monitor.evaluation.report import markdown_table
+from monitor.evaluation.tables import markdown_table
 
 LIVE_BLOCK_SAMPLES = RATE_HZ // 4
 

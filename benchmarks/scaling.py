@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import MONITOR, RATE_HZ, load_signals, peak_resident_mb
-from monitor.evaluation.report import markdown_table
+from monitor.evaluation.tables import markdown_table
 
 COUNTS_PER_MV = 200
 STARTUP_RECORD_S = 20

@@ -21,7 +21,7 @@ from benchmarks.common import MONITOR, RATE_HZ, load_signals, peak_resident_mb, 
 from benchmarks.traffic import Player, Sent, record
 from benchmarks.ward import MOSQUITTO, free_port, wait_until
 from firmware_sim.scenarios import synthesise
-from monitor.evaluation.report import markdown_table
+from monitor.evaluation.tables import markdown_table
 
 CHROMIUM = shutil.which("chromium")
 BEDS = 200

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import paho.mqtt.client as paho
 
-from monitor.bedside import Bedside
-from monitor.config import Settings
-from monitor.outputs import Message
-from monitor.outputs.messages import iso_time, to_json
-from monitor.outputs.mqtt import QOS, RETAINED
+from monitor.daemon.bedside import Bedside
+from monitor.daemon.publisher import QOS, RETAINED
+from monitor.daemon.settings import Settings
+from monitor.mqtt.messages import Message, iso_time, to_json
 from monitor.sources import Block
 
 STEP_S = 0.25

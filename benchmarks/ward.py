@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import paho.mqtt.client as paho
 
-from monitor.outputs import Message
+from monitor.mqtt.messages import Message
 
 ROOT = Path(__file__).parents[1]
 PATIENCE_S = 120  # a first start compiles the kernels

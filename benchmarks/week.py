@@ -17,9 +17,9 @@ import wfdb
 from benchmarks.common import MONITOR, RATE_HZ, load_signals
 from benchmarks.ward import MOSQUITTO, PATIENCE_S, free_port
 from firmware_sim.scenarios import synthesise
-from monitor.bedside import warm_up
-from monitor.config import Settings
-from monitor.evaluation.report import markdown_table
+from monitor.daemon.bedside import warm_up
+from monitor.daemon.settings import Settings
+from monitor.evaluation.tables import markdown_table
 from monitor.events import LABELS
 
 HOUR_SAMPLES = 3600 * RATE_HZ

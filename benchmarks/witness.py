@@ -10,9 +10,9 @@ import time
 from typing import Any
 
 from monitor import Pipeline, cli
+from monitor.daemon.terminal import Terminal
 from monitor.events import Alarm, Event
-from monitor.outputs import Message
-from monitor.outputs.terminal import Terminal
+from monitor.mqtt.messages import Message
 
 
 def main() -> int:

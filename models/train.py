@@ -13,7 +13,7 @@ from pathlib import Path
 from models.training import beat_examples, corpus, rhythm_examples, splice, waveform_examples
 from models.training.designs import DESIGNS
 from models.training.examples import Examples, cached, in_parallel, join, load, save
-from monitor.datasets import FOLDS
+from monitor.evaluation.datasets import FOLDS
 
 SHIPPED = Path(__file__).parent / "shipped"
 _SEEDS_A_JOB = 100

@@ -13,11 +13,11 @@ from models.training import corpus, noise
 from models.training.episodes import qrs_height_mv
 from models.training.examples import in_parallel
 from monitor.alarms.limits import AlarmLimits
-from monitor.analysis.analyser import Analyser
-from monitor.analysis.candidates import EMD_SIFTS
+from monitor.analysis.beats.candidates import EMD_SIFTS
 from monitor.analysis.networks import Networks, load_networks
+from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, samples
-from monitor.evaluation.ec57 import Confusion, score_beats
+from monitor.evaluation.scorers.ec57 import Confusion, score_beats
 from monitor.events import Beat
 
 # Electrode motion at about 12, 6, 0 and -6 dB, in turns of two minutes on and two off.
@@ -41,9 +41,9 @@ def score(networks: Networks, name: str, sifts: int = EMD_SIFTS) -> list[Confusi
     patient = corpus.read_patient(name)
     scores = []
     for ecg_mv in (patient.leads_mv[0], with_noise(patient)):
-        analyser = Analyser(RATE_HZ, "auto", AlarmLimits(), "", networks)
-        analyser.finder.sifts = sifts
-        beats = [event for event in analyser.run(ecg_mv) if isinstance(event, Beat)]
+        stages = Stages(RATE_HZ, "auto", AlarmLimits(), "", networks)
+        stages.finder.sifts = sifts
+        beats = [event for event in stages.run(ecg_mv) if isinstance(event, Beat)]
         found = [beat.t for beat in beats], [beat.label for beat in beats]
         scores.append(score_beats(patient.beat_at / RATE_HZ, patient.beat_labels, *found))
     return scores

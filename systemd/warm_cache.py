@@ -4,8 +4,8 @@ import sys
 
 from firmware_sim.scenarios import synthesise
 from monitor import Pipeline
-from monitor.bedside import warm_up
-from monitor.config import Settings
+from monitor.daemon.bedside import warm_up
+from monitor.daemon.settings import Settings
 from monitor.events import Alarm
 
 RATE_HZ = 250.0

@@ -6,9 +6,9 @@ import shutil
 import sys
 
 import pytest
-from rig import Mosquitto, Process, wait_for
 
-from monitor import datasets
+from monitor.evaluation import datasets
+from tests.rigs.processes import Mosquitto, Process, wait_for
 
 
 @pytest.fixture(scope="session")

@@ -20,11 +20,11 @@ from models.training import beat_examples, corpus
 from models.training.designs import DESIGNS
 from models.training.examples import Examples, join
 from monitor import emd
-from monitor.analysis.beat_features import BAND_EDGES_HZ
-from monitor.analysis.candidates import EMD_SIFTS
+from monitor.analysis.beats.candidates import EMD_SIFTS
+from monitor.analysis.beats.fdm_features import BAND_EDGES_HZ
+from monitor.analysis.beats.shapes import soften
 from monitor.analysis.networks import Network, TfliteNetwork, load_networks, model_dir
-from monitor.analysis.shapes import soften
-from monitor.evaluation.ec57 import Confusion
+from monitor.evaluation.scorers.ec57 import Confusion
 
 
 class Settings(NamedTuple):

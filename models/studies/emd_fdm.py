@@ -14,8 +14,9 @@ from models.studies.common.learning import Lessons, Recipe, fit, predict
 from models.studies.common.metrics import Matrix, percent, pooled
 from models.studies.common.report import Report
 from models.studies.common.run import Run
-from monitor import InputError, datasets, emd, fdm, hilbert_spectrum
+from monitor import InputError, emd, fdm, hilbert_spectrum
 from monitor.dsp.hilbert import quadrature
+from monitor.evaluation import datasets
 
 if TYPE_CHECKING:
     import keras

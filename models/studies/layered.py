@@ -14,7 +14,7 @@ from models.studies.common.metrics import Matrix, percent, pooled
 from models.studies.common.report import Report
 from models.studies.common.run import Run
 from monitor import emd
-from monitor.evaluation.ec57 import MATCH_WINDOW_S, Confusion, score_beats
+from monitor.evaluation.scorers.ec57 import MATCH_WINDOW_S, Confusion, score_beats
 
 if TYPE_CHECKING:
     import keras

@@ -8,12 +8,12 @@ import numpy as np
 from models.training.episodes import Episode, make_episode
 from models.training.examples import ExampleList, Examples
 from monitor.alarms.limits import AlarmLimits
-from monitor.analysis.analyser import Analyser
-from monitor.analysis.candidates import EMD_SIFTS, CandidateFinder
-from monitor.analysis.frontend import FrontEnd
+from monitor.analysis.beats.candidates import EMD_SIFTS, CandidateFinder
 from monitor.analysis.networks import Network, Networks, TfliteNetwork
+from monitor.analysis.signal.front_end import FrontEnd
+from monitor.analysis.signal.tracks import Tracks
+from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, signal_time
-from monitor.analysis.tracks import Tracks
 from monitor.events import LABELS
 
 QRS_CLASSES = ("beat", "other")
@@ -75,11 +75,11 @@ class _Lesson:
         networks = Networks(
             self._judge_candidate, self._label_beat, waveform, lambda *_: [1.0, 0.0, 0.0, 0.0]
         )
-        self._analyser = Analyser(episode.rate_hz, "auto", AlarmLimits(), "", networks)
-        self._analyser.finder.sifts = sifts
+        self._stages = Stages(episode.rate_hz, "auto", AlarmLimits(), "", networks)
+        self._stages.finder.sifts = sifts
 
     def run(self) -> None:
-        self._analyser.push(self._episode.ecg_mv, False)
+        self._stages.push(self._episode.ecg_mv, False)
 
     def _nearest(self, at: int) -> tuple[int, float]:
         offsets_s = signal_time(at) - self._beat_t
@@ -90,7 +90,7 @@ class _Lesson:
         return not self._episode.unscored[int(at / RATE_HZ * self._episode.rate_hz)]
 
     def _judge_candidate(self, series: np.ndarray, context: np.ndarray) -> list[float]:
-        detector = self._analyser.detector
+        detector = self._stages.detector
         assert detector.doubtful
         at = detector.doubtful.at
         nearest, offset_s = self._nearest(at)
@@ -105,7 +105,7 @@ class _Lesson:
         return [float(is_beat != (self._rng.random() < _TEACHER_ERRORS))]
 
     def _label_beat(self, series: np.ndarray, context: np.ndarray) -> list[float]:
-        found = self._analyser.labeller.waiting
+        found = self._stages.labeller.waiting
         assert found
         nearest, offset_s = self._nearest(found.at)
         # A false detection is taught as Q: it must not be given a confident label.
@@ -113,7 +113,7 @@ class _Lesson:
         in_af = self._episode.fibrillating[int(found.at / RATE_HZ * self._episode.rate_hz)] == 1
         if label == "N" and in_af and self._rng.random() < _AF_LEFT_OPEN:
             label = "NS"
-        intervals = self._analyser.intervals
+        intervals = self._stages.intervals
         ordinary = (
             label in ("N", "NS", "NSVFQ") and found.plain and (found.rr_s or 0) > 0.92 * intervals.usual_s
         )

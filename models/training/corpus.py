@@ -10,9 +10,9 @@ import numpy as np
 import wfdb
 from scipy import signal
 
-from monitor import datasets
 from monitor.analysis.timing import RATE_HZ
-from monitor.evaluation.ec57 import CLASS_OF_SYMBOL
+from monitor.evaluation import datasets
+from monitor.evaluation.scorers.ec57 import CLASS_OF_SYMBOL
 
 _DECODED = Path(".cache/records")
 # 118 and 119 underlie the noise stress test, and 201 is the same person as 202 in DS2.

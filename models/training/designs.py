@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from monitor.analysis.rhythm_features import BEAT_ROWS, SHAPE_ROWS, SPECTRUM_ROWS
+from monitor.analysis.rhythm.atrial_features import BEAT_ROWS, SHAPE_ROWS, SPECTRUM_ROWS
 
 
 class Branch(NamedTuple):

@@ -10,13 +10,13 @@ import numpy as np
 from models.training import corpus, noise, splice
 from models.training.episodes import Episode, make_episode
 from models.training.examples import ExampleList, Examples
-from monitor import datasets
 from monitor.alarms.limits import AlarmLimits
-from monitor.analysis.analyser import Analyser
 from monitor.analysis.networks import Network, Networks, TfliteNetwork
-from monitor.analysis.rhythm import RHYTHMS
-from monitor.analysis.rhythm_features import WINDOW_S
+from monitor.analysis.rhythm.atrial import RHYTHMS
+from monitor.analysis.rhythm.atrial_features import WINDOW_S
+from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, samples
+from monitor.evaluation import datasets
 
 VALIDATION_FOLD = 0
 _RHYTHM_OF_CODE = {"N": "normal", "A": "af", "O": "other", "~": "noisy"}
@@ -68,13 +68,13 @@ def _questions(ecg_mv: np.ndarray, rate_hz: float, networks: list[TfliteNetwork]
     asked = []
 
     def write_down(series: np.ndarray, context: np.ndarray) -> list[float]:
-        asked.append(_Question(analyser.now / RATE_HZ, series.copy(), context.copy()))
+        asked.append(_Question(stages.now / RATE_HZ, series.copy(), context.copy()))
         return [1.0, 0.0, 0.0, 0.0]
 
     qrs, beat, waveform = networks
     rhythm: Network = write_down
-    analyser = Analyser(rate_hz, "auto", AlarmLimits(), "", Networks(qrs, beat, waveform, rhythm))
-    analyser.run(ecg_mv)
+    stages = Stages(rate_hz, "auto", AlarmLimits(), "", Networks(qrs, beat, waveform, rhythm))
+    stages.run(ecg_mv)
     return asked
 
 

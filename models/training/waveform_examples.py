@@ -9,11 +9,11 @@ from scipy import stats
 from models.training import corpus, noise, splice
 from models.training.episodes import make_episode
 from models.training.examples import ExampleList, Examples
-from monitor import datasets
-from monitor.analysis import waveform
-from monitor.analysis.frontend import FrontEnd
+from monitor.analysis.rhythm import window_classifier as waveform
+from monitor.analysis.signal.front_end import FrontEnd
+from monitor.analysis.signal.tracks import ECG, Tracks
 from monitor.analysis.timing import RATE_HZ, samples
-from monitor.analysis.tracks import ECG, Tracks
+from monitor.evaluation import datasets
 
 CLASSES = waveform.Look._fields
 _EXCERPT_S = 14

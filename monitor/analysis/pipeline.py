@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from monitor.alarms.lifecycle import StandingAlarm
 from monitor.alarms.limits import AlarmLimits
-from monitor.analysis.analyser import Analyser
 from monitor.analysis.networks import load_networks
-from monitor.analysis.timing import MAX_INPUT_HZ, MIN_INPUT_HZ, RATE_HZ, samples
-from monitor.analysis.tracks import ECG, SEEN, STATUS
+from monitor.analysis.signal.tracks import ECG, SEEN, STATUS
+from monitor.analysis.stages import Stages
+from monitor.analysis.timing import RATE_HZ, samples
 from monitor.errors import InputError
 from monitor.events import Alarm, Event
-from monitor.mains import Mains
+from monitor.input_limits import MAX_INPUT_HZ, MIN_INPUT_HZ, Mains
 
 _WAVEFORM_KEPT_S = 60
 
@@ -41,7 +41,7 @@ class Pipeline:
             )
         if mains not in (50, 60, "auto"):
             raise InputError(f"mains must be 50, 60 or 'auto', not {mains!r}")
-        self._analyser = Analyser(
+        self._stages = Stages(
             float(rate_hz), mains, limits or AlarmLimits(), stream_id, load_networks(_models)
         )
         self._flushed = False
@@ -53,19 +53,19 @@ class Pipeline:
         block = np.array(samples_mv, dtype=np.float64, ndmin=1)
         if block.ndim != 1:
             raise InputError(f"samples must be a 1-D array of one lead, not of shape {block.shape}")
-        return self._analyser.push(block, bool(leads_off))
+        return self._stages.push(block, bool(leads_off))
 
     def flush(self) -> list[Event]:
         """End the stream: the last beats, then the summary. A second call gives nothing."""
         if self._flushed:
             return []
         self._flushed = True
-        return self._analyser.finish()
+        return self._stages.finish()
 
     @property
     def t(self) -> float:
         """Seconds of signal analysed so far, in steps of a quarter."""
-        return self._analyser.now / RATE_HZ
+        return self._stages.now / RATE_HZ
 
     def waveform(self, start_t: float, end_t: float) -> np.ndarray:
         """The filtered ECG in mV at 256 Hz; NaN where it was not seen or is not within the last minute.
@@ -73,7 +73,7 @@ class Pipeline:
         It is shown as the filters give it, 12 ms later than the beat times.
         """
         start, stop = samples(start_t), samples(end_t)
-        now, tracks = self._analyser.now, self._analyser.tracks
+        now, tracks = self._stages.now, self._stages.tracks
         ecg_mv = np.full(max(stop - start, 0), np.nan, np.float32)
         first, last = max(start, now - samples(_WAVEFORM_KEPT_S), 0), min(stop, now)
         if first < last:
@@ -84,8 +84,8 @@ class Pipeline:
     @property
     def alarms(self) -> list[StandingAlarm]:
         """The alarms that are active or latched, most urgent first."""
-        return self._analyser.alarms.standing()
+        return self._stages.alarms.standing()
 
     def acknowledge(self, alarm_id: str | None = None) -> list[Alarm]:
         """Acknowledge one standing alarm, or all of them. An unknown id changes nothing."""
-        return self._analyser.alarms.acknowledge(self.t, alarm_id)
+        return self._stages.alarms.acknowledge(self.t, alarm_id)

@@ -10,9 +10,6 @@ LOOK_AHEAD = RATE_HZ * 3 // 4
 # A beat waits this long at most for the next one, whose timing helps to label it.
 LABEL_DEADLINE = 2 * RATE_HZ
 
-MIN_INPUT_HZ = 50
-MAX_INPUT_HZ = 4096
-
 
 def samples(seconds: float) -> int:
     return round(seconds * RATE_HZ)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from monitor.cli.common import add_input_arguments, report
 from monitor.errors import InputError
-from monitor.outputs.console import printable
+from monitor.system.console import printable
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -23,8 +23,8 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from monitor.batch import Batch
-    from monitor.config import input_options
+    from monitor.offline.batch import Batch
+    from monitor.sources.options import input_options
 
     batch = Batch(args.out, input_options(vars(args)))
     status = 0

@@ -5,11 +5,11 @@ import os
 import signal
 import sys
 
-from monitor.outputs.console import printable
+from monitor.system.console import printable
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    """`monitor.config.input_options(vars(args))` turns these into InputOptions."""
+    """`monitor.sources.options.input_options(vars(args))` turns these into InputOptions."""
     add = parser.add_argument_group("input").add_argument
     add("--lead", metavar="NAME|INDEX", help="default: II or MLII, else the first ECG lead")
     add("--rate", type=float, metavar="HZ", help="sample rate (default: as the input says, or as measured)")
@@ -26,7 +26,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_broker_access_arguments(parser: argparse.ArgumentParser) -> None:
-    """With --broker, `monitor.outputs.broker.load_broker(vars(args))` turns these into a Broker."""
+    """With --broker, `monitor.mqtt.broker.load_broker(vars(args))` turns these into a Broker."""
     add = parser.add_argument_group("access to the broker").add_argument
     add("--username", metavar="NAME", help="the login at the broker")
     add("--password-file", metavar="FILE", help="its password (default: systemd credential mqtt-password)")

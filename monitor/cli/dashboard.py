@@ -31,7 +31,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     exit_on_signal()
     from monitor.dashboard.access import load_access
-    from monitor.outputs.broker import load_broker
+    from monitor.mqtt.broker import load_broker
 
     broker = load_broker(vars(args))
     assert broker

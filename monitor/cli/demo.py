@@ -17,6 +17,6 @@ def run(args: argparse.Namespace) -> int:
     if args.seconds is not None and not args.seconds > 0:
         raise InputError(f"seconds must be above 0, not {args.seconds:g}")
     exit_on_signal()
-    from monitor import demo
+    from monitor.onboarding import demo
 
     return demo.run(args.seconds)

@@ -53,13 +53,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _evaluate(args: argparse.Namespace) -> int:
-    from monitor.config import input_options
-    from monitor.evaluation import report
-    from monitor.evaluation.conditions import ROBUSTNESS, Condition
-    from monitor.evaluation.ec57 import LEARNING_PERIOD_S
+    from monitor.evaluation import tables
+    from monitor.evaluation.alterations import ROBUSTNESS, Condition
     from monitor.evaluation.evaluation import Settings, evaluate
     from monitor.evaluation.model_choice import ModelChoice
+    from monitor.evaluation.scorers.ec57 import LEARNING_PERIOD_S
     from monitor.evaluation.suites import BEATS, SUITES, plan_tables
+    from monitor.sources.options import input_options
 
     _check(args)
     if args.score and (suites := [name for name in args.inputs if name.lower() in SUITES]):
@@ -75,12 +75,12 @@ def _evaluate(args: argparse.Namespace) -> int:
     results = evaluate(plan, conditions, settings, args.jobs or _cores())
 
     if args.json:
-        print(json.dumps(report.as_json(results, start_s, test, args.models), indent=1))
+        print(json.dumps(tables.as_json(results, start_s, test, args.models), indent=1))
     elif args.robustness:
-        beats = [result for result in results if isinstance(result, report.Result)]
-        print("\n\n".join(report.by_condition([r for r in beats if r.group == name]) for _, name in plan))
+        beats = [result for result in results if isinstance(result, tables.Result)]
+        print("\n\n".join(tables.by_condition([r for r in beats if r.group == name]) for _, name in plan))
     else:
-        print("\n\n".join(report.as_markdown(result, test) for result in results))
+        print("\n\n".join(tables.as_markdown(result, test) for result in results))
     return 0
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from monitor.cli.common import add_input_arguments
 from monitor.errors import InputError
-from monitor.outputs.console import printable
+from monitor.system.console import printable
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -20,13 +20,13 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from monitor.config import input_options
     from monitor.reports.destination import draft_of
-    from monitor.reports.moment import capture
+    from monitor.reports.explain.moment import capture
     from monitor.sources import open_recording
+    from monitor.sources.options import input_options
 
     try:
-        from monitor.reports.figure import save_figure
+        from monitor.reports.explain.figure import save_figure
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in ("matplotlib", "pywt"):
             raise

@@ -4,7 +4,7 @@ import argparse
 
 from monitor.cli.common import add_input_arguments
 from monitor.errors import InputError
-from monitor.outputs.console import printable
+from monitor.system.console import printable
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -22,9 +22,9 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from monitor.config import input_options
-    from monitor.probe import describe, describe_all
-    from monitor.sources.port import is_port
+    from monitor.onboarding.probe import describe, describe_all
+    from monitor.sources.boards.port import is_port
+    from monitor.sources.options import input_options
 
     options = input_options(vars(args))
     if args.port is not None and not is_port(args.port):

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from monitor.cli.common import add_input_arguments, report
-from monitor.outputs.console import printable
+from monitor.system.console import printable
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -25,8 +25,9 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from monitor import AlarmLimits
-    from monitor.config import input_options, read_settings_file
-    from monitor.reports.page import write_report
+    from monitor.daemon.settings import read_settings_file
+    from monitor.reports.holter.page import write_report
+    from monitor.sources.options import input_options
 
     # A bed's other input settings describe its board, and would misread its recording.
     settings = read_settings_file(args.config) if args.config else {}

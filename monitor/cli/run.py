@@ -34,10 +34,10 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> int:
     exit_on_signal()
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # It acknowledges, and must not kill a starting daemon.
-    from monitor.config import load_settings
+    from monitor.daemon.settings import load_settings
 
     settings = load_settings(args.config, vars(args))
 
-    from monitor import daemon
+    from monitor.daemon import loop
 
-    return daemon.run(settings)
+    return loop.run(settings)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from monitor.errors import InputError
-from monitor.saved_text import read_saved_text
+from monitor.system.saved_text import read_saved_text
 
 LOOPBACK = "127.0.0.1"
 _TOKEN = re.compile(r"[!-~]{16,256}")

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from monitor.dashboard.trend import Trend
-from monitor.outputs import Message
+from monitor.mqtt.messages import Message
 
 STALE_S = 4.0  # Leaves a second for the news to reach the screen.
 TRACE_KEPT_S = 15.0

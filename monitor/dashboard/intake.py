@@ -10,8 +10,7 @@ from typing import Any, get_args
 import numpy as np
 
 from monitor.events import Priority
-from monitor.outputs import Message
-from monitor.outputs.messages import SCHEMA
+from monitor.mqtt.messages import SCHEMA, Message
 
 MAX_PAYLOAD_BYTES = 65536
 MAX_TEXT_CHARS = 300

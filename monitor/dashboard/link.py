@@ -10,10 +10,9 @@ from collections.abc import Callable
 import aiomqtt
 
 from monitor.dashboard.ward import Ward
-from monitor.outputs import Message
-from monitor.outputs.broker import Broker
-from monitor.outputs.messages import to_json
-from monitor.outputs.tasks import race
+from monitor.mqtt.broker import Broker
+from monitor.mqtt.messages import Message, to_json
+from monitor.system.tasks import race
 
 log = logging.getLogger(__name__)
 

@@ -19,10 +19,9 @@ from monitor.dashboard.bed import Bed
 from monitor.dashboard.link import Link
 from monitor.dashboard.ward import Ward
 from monitor.errors import InputError
-from monitor.outputs import Message
-from monitor.outputs.broker import Broker
-from monitor.outputs.messages import parse_command, to_json
-from monitor.outputs.tasks import race
+from monitor.mqtt.broker import Broker
+from monitor.mqtt.messages import Message, parse_command, to_json
+from monitor.system.tasks import race
 
 STATIC = Path(__file__).with_name("static")
 # The server paces the page, because a browser slows the timers of a hidden tab.
@@ -93,7 +92,7 @@ def _url(listener: socket.socket) -> str:
 class _Site:
     def __init__(self, ward: Ward, link: Link, access: Access) -> None:
         self._ward, self._link, self._access = ward, link, access
-        self._files = {path.name: path.read_bytes() for path in STATIC.iterdir() if path.suffix in _TYPES}
+        self._files = {path.name: path.read_bytes() for path in STATIC.rglob("*") if path.suffix in _TYPES}
 
     def application(self) -> web.Application:
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_REQUEST_BYTES)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from monitor.outputs import Message
+from monitor.mqtt.messages import Message
 
 STEP_S = 5
 LONGEST_S = 12 * 3600

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 from monitor.dashboard import intake
 from monitor.dashboard.bed import Bed
-from monitor.outputs import Message
+from monitor.mqtt.messages import Message
 
 log = logging.getLogger(__name__)
 

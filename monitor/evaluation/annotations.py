@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.evaluation.ec57 import CLASS_OF_SYMBOL
+from monitor.evaluation.scorers.ec57 import CLASS_OF_SYMBOL
 from monitor.evaluation.spans import Span, merge
 
 

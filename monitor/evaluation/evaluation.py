@@ -9,15 +9,15 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from monitor.errors import InputError
-from monitor.evaluation.conditions import SECOND_LEAD, Condition
-from monitor.evaluation.ec57 import score_beats
+from monitor.evaluation.alterations import SECOND_LEAD, Condition
 from monitor.evaluation.model_choice import ModelChoice
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.records import Record, read_annotations
-from monitor.evaluation.report import Result, SuiteResult
 from monitor.evaluation.runner import Trial, run_trials
+from monitor.evaluation.scorers.ec57 import score_beats
 from monitor.evaluation.suites import BEATS, SCORERS
-from monitor.mains import Mains
+from monitor.evaluation.tables import Result, SuiteResult
+from monitor.input_limits import Mains
 
 
 @dataclass(frozen=True)

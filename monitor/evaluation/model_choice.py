@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from monitor import datasets
 from monitor.analysis.networks import load_networks
 from monitor.errors import InputError
+from monitor.evaluation import datasets
 
 
 class ModelChoice:

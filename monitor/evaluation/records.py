@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor import datasets
 from monitor.errors import InputError, naming
+from monitor.evaluation import datasets
 from monitor.evaluation.annotations import Annotations
 from monitor.sources.files.encoding import decode
-from monitor.sources.files.wfdb_annotations import parse_annotations
-from monitor.sources.files.wfdb_header import MAX_HEADER_BYTES, parse_header
-from monitor.sources.files.wfdb_record import in_any_case
+from monitor.sources.files.wfdb.annotations import parse_annotations
+from monitor.sources.files.wfdb.header import MAX_HEADER_BYTES, parse_header
+from monitor.sources.files.wfdb.record import in_any_case
 from monitor.sources.recordings import PHYSIONET_PREFIX, find_wfdb_header
 
 # A database's folder, and either the records that must be there or a pattern for whichever are.

@@ -11,11 +11,11 @@ from pathlib import Path
 from tqdm import tqdm
 
 from monitor import Pipeline
-from monitor.evaluation.conditions import Condition
+from monitor.evaluation.alterations import Condition
 from monitor.evaluation.observation import Observation, observe
 from monitor.evaluation.records import Record
 from monitor.events import Event
-from monitor.mains import Mains
+from monitor.input_limits import Mains
 from monitor.sources import InputOptions, open_recording
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from monitor.errors import InputError
-from monitor.evaluation import af, challenge2015, challenge2017, false_alarms, vf, wave_suite, waves
+from monitor.evaluation import wave_marks
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.records import Record, find_records, read_annotations, read_rhythm_label
-from monitor.evaluation.report import Section
+from monitor.evaluation.scorers import af, challenge2015, challenge2017, false_alarms, vf, waves
+from monitor.evaluation.tables import Section
 from monitor.events import Rhythm
 
 BEATS = "beats"
@@ -47,8 +48,10 @@ def _has_ludb_marks(record: Record) -> bool:
     return Path(f"{record.path}.ii").is_file()
 
 
-def _read_waves(record: Record, extension: str) -> list[waves.Stretch]:
-    return list(waves.marked_stretches(read_annotations(record, "ii" if _has_ludb_marks(record) else "q1c")))
+def _read_waves(record: Record, extension: str) -> list[wave_marks.Stretch]:
+    return list(
+        wave_marks.marked_stretches(read_annotations(record, "ii" if _has_ludb_marks(record) else "q1c"))
+    )
 
 
 SCORERS = {
@@ -67,8 +70,8 @@ SCORERS = {
     ),
     "waves": Scorer(
         _read_waves,
-        wave_suite.score,
-        wave_suite.report,
+        waves.score,
+        waves.report,
         needs_annotations=False,
         default_lead=lambda record: "ii" if _has_ludb_marks(record) else 0,
     ),

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.sources import Recording
 from monitor.sources.files.encoding import decode
-from monitor.sources.files.recorded import recorded_start
+from monitor.sources.files.wfdb.recorded import recorded_start
 
 _TICK_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 # No oscillator is further out than this; a replay at another speed is.

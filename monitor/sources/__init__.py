@@ -1,9 +1,9 @@
 """Where samples come from: boards on a serial port, and recordings."""
 
 from monitor.sources.block import Block, Recording, Source
-from monitor.sources.board import Board
+from monitor.sources.boards.board import Board
+from monitor.sources.boards.port import is_port
 from monitor.sources.options import InputOptions
-from monitor.sources.port import is_port
 from monitor.sources.recordings import open_recording
 from monitor.sources.replay import Replay
 

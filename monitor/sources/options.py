@@ -1,10 +1,12 @@
 """The input options, the same wherever input is read."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from monitor.errors import InputError
-from monitor.mains import Mains
+from monitor.input_limits import Mains
 
 # Around and under this rate a QRS has too few samples to be sure of.
 LOW_RATE_HZ = 100
@@ -46,3 +48,16 @@ class InputOptions:
 
 
 DEFAULT_OPTIONS = InputOptions()
+
+
+def input_options(values: Mapping[str, Any]) -> InputOptions:
+    mains: Any = "auto" if values.get("mains") is None else str(values["mains"]).strip().lower()
+    return InputOptions(
+        lead=values.get("lead"),
+        rate_hz=values.get("rate"),
+        units=values.get("units"),
+        mv_per_count=values.get("mv_per_count"),
+        protocol=values["protocol"].strip().lower() if values.get("protocol") else None,
+        baud=values.get("baud"),
+        mains={"50": 50, "60": 60}.get(mains, mains),  # type: ignore[arg-type]
+    )

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.analysis.timing import MAX_INPUT_HZ, MIN_INPUT_HZ
 from monitor.errors import InputError, naming
+from monitor.input_limits import MAX_INPUT_HZ, MIN_INPUT_HZ
 from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, Recording, cut, to_blocks
+from monitor.sources.boards.protocols import decoder_type
 from monitor.sources.files.lead import Lead, Notes
-from monitor.sources.files.recorded import find_run_header
+from monitor.sources.files.wfdb.recorded import find_run_header
 from monitor.sources.options import DEFAULT_OPTIONS, LOW_RATE_HZ, InputOptions
-from monitor.sources.protocols import decoder_type
 
 PHYSIONET_PREFIX = "physionet:"
 
@@ -33,7 +33,7 @@ def open_recording(name: str, options: InputOptions = DEFAULT_OPTIONS) -> Record
     if options.protocol:
         decoder_type(options.protocol)  # A record needs none, but a wrong name must not pass.
     if options.protocol and os.path.isfile(name):
-        from monitor.sources.capture import open_capture
+        from monitor.sources.files.capture import open_capture
 
         capture = open_capture(Path(name), options)
         with naming(name):
@@ -44,8 +44,8 @@ def open_recording(name: str, options: InputOptions = DEFAULT_OPTIONS) -> Record
     notes = Notes(label)
     with naming(label):
         if name.lower().startswith(PHYSIONET_PREFIX):
-            from monitor.sources.files.physionet import RemoteRecord
-            from monitor.sources.files.wfdb_record import open_wfdb
+            from monitor.sources.files.wfdb.physionet import RemoteRecord
+            from monitor.sources.files.wfdb.record import open_wfdb
 
             remote = RemoteRecord(name[len(PHYSIONET_PREFIX) :])
             stem, location = remote.name, remote.url
@@ -81,7 +81,7 @@ def _regular_file(name: str) -> Path:
 
 def _open_file(path: Path, is_wfdb_header: bool, options: InputOptions, notes: Notes) -> Lead:
     if is_wfdb_header:
-        from monitor.sources.files.wfdb_record import open_local
+        from monitor.sources.files.wfdb.record import open_local
 
         return open_local(path, options, notes)
     with path.open("rb") as file:
@@ -94,7 +94,7 @@ def _open_file(path: Path, is_wfdb_header: bool, options: InputOptions, notes: N
     for signatures, description in _FOREIGN_SIGNATURES.items():
         if start.startswith(signatures):
             raise InputError(f"this is {description}")
-    from monitor.sources.files.text import open_table
+    from monitor.sources.files.text.reader import open_table
 
     return open_table(path, options, notes)
 

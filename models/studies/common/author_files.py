@@ -10,8 +10,8 @@ from scipy import io
 
 from models.studies.common.data import BEAT_CLASSES, BEAT_LENGTH, EXCERPT_CLASSES, Labelled
 from monitor.errors import InputError
-from monitor.sources.files.cells import number_reader
 from monitor.sources.files.encoding import open_text
+from monitor.sources.files.text.cells import number_reader
 
 _COLUMNS = BEAT_LENGTH + 1
 _SNIFFED_LINES = 50

@@ -9,9 +9,9 @@ import numpy as np
 import wfdb
 from scipy import signal
 
-from monitor import datasets
 from monitor.errors import InputError
-from monitor.evaluation.ec57 import CLASS_OF_SYMBOL
+from monitor.evaluation import datasets
+from monitor.evaluation.scorers.ec57 import CLASS_OF_SYMBOL
 from monitor.sources.files.encoding import open_text
 
 MITDB = sorted(datasets.MITDB_DS1 + datasets.MITDB_DS2 + datasets.MITDB_PACED)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from models.studies.common.metrics import Matrix
-from monitor.evaluation.report import markdown_table
+from monitor.evaluation.tables import markdown_table
 
 
 class Report:

@@ -25,7 +25,7 @@ from monitor.sources.files.lead import (
     stated_scale_mv,
     voltage_mv,
 )
-from monitor.sources.leads import choose_lead
+from monitor.sources.files.lead_choice import choose_lead
 from monitor.sources.options import InputOptions
 
 # The header has one such block for the file, and one more for each signal.

@@ -1,0 +1,1 @@
+"""Finding each QRS and labelling it."""

@@ -1,0 +1,1 @@
+"""What the beats and the waveform add up to: rate, rhythm and readability."""

@@ -1,0 +1,1 @@
+"""The P, QRS and T waves of the average beat: their intervals and signs."""

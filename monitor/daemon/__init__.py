@@ -1,0 +1,1 @@
+"""`ecg-monitor run`: one bed, live. Start with `loop`."""

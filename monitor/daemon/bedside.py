@@ -1,0 +1,210 @@
+"""One bed: samples and commands go in, and the messages of docs/mqtt.md come out."""
+
+import logging
+import math
+import secrets
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor import Pipeline
+from monitor.analysis.timing import RATE_HZ, TICK
+from monitor.daemon.outbox import Outbox, standing_alarm
+from monitor.daemon.own_alarms import DaemonAlarms
+from monitor.daemon.settings import Settings
+from monitor.events import Alarm, Event
+from monitor.mqtt.messages import Command, Message, Output, iso_time, stamped, trace
+from monitor.sources import Block
+from monitor.sources.block import cut, join
+
+log = logging.getLogger(__name__)
+
+AUDIO_PAUSE_S = 120.0
+STRIP_BEFORE_ONSET_S, STRIP_S = 6.0, 14.0
+# The pipeline keeps 60 s of waveform. A strip starts well inside that, and each push is far shorter.
+OLDEST_STRIP_START_S = 55.0
+LONGEST_PUSH_S = 1.0
+LEFT_OPEN = "The monitor stopped during this alarm: whether the condition ended is not known"
+
+
+def warm_up(settings: Settings, rate_hz: float) -> None:
+    """Compile and load the kernels now. On live data the wait would overflow the serial port's buffer."""
+    pipeline = Pipeline(rate_hz, mains=settings.input.mains)
+    t = np.arange(int(12 * rate_hz)) / rate_hz
+    pipeline.push(np.exp(-(((t % 0.8 - 0.4) / 0.015) ** 2)))
+    pipeline.push(np.full(int(rate_hz), np.nan))
+
+
+class Bedside:
+    def __init__(
+        self,
+        settings: Settings,
+        rate_hz: float,
+        speed: float,
+        outputs: Sequence[Output],
+        outbox: Outbox | None = None,
+    ) -> None:
+        self._settings, self._speed, self._outputs = settings, speed, outputs
+        self._pause_ends_s: float | None = None  # On the monotonic clock, which cannot jump.
+        self._standing: Message | None = None
+        self._own_alarms = DaemonAlarms()
+        self._outbox = outbox
+        self._raised_at: dict[str, str] = {}  # The `time` of each standing alarm.
+        self._held: list[Block]  # Less than a tick of signal.
+        self._begin_stream(rate_hz)
+
+    def start(self) -> None:
+        """Take over from the last run, and publish what stands."""
+        if self._outbox and (entries := self._outbox.standing):
+            self._raised_at = {entry["id"]: entry.get("time", "") for entry in entries}
+            self._publish_own(self._own_alarms.inherit(0.0, map(standing_alarm, entries), LEFT_OPEN))
+        if self._outbox and self._outbox.read_problem:
+            self.raise_alarm("outbox_failed", self._outbox.read_problem)
+        self.publish_standing()
+
+    def push(self, block: Block, rate_hz: float) -> None:
+        if rate_hz != self._rate_hz:
+            self._restart_stream(rate_hz)
+        self._received += len(block.samples_mv)
+        self._held.append(block)
+        # The pipeline decides only on a tick, so samples that cannot complete one wait at no cost in delay.
+        if self._received / rate_hz >= self._pipeline.t + TICK / RATE_HZ:
+            self._analyse_held()
+        elif self._pause_ends_s is not None:
+            self.publish_standing()
+        self._watch_outbox()
+
+    def raise_alarm(self, name: str, message: str) -> None:
+        """Raise a technical alarm about the daemon itself, unless it stands. Call from the event loop."""
+        self._publish_own(self._own_alarms.raise_(self._pipeline.t, name, message))
+
+    def clear_alarm(self, name: str, message: str) -> None:
+        """End an alarm of `raise_alarm`, if it stands."""
+        self._publish_own(self._own_alarms.clear(self._pipeline.t, name, message))
+
+    def obey(self, command: Command) -> None:
+        if command.name == "acknowledge":
+            acknowledged = self._pipeline.acknowledge(command.alarm_id)
+            acknowledged += self._own_alarms.acknowledge(self._pipeline.t, command.alarm_id)
+            if not acknowledged:
+                log.info("nothing to acknowledge")
+            self._publish_events(acknowledged)
+        elif command.name == "pause_audio":
+            self._pause_ends_s = time.monotonic() + AUDIO_PAUSE_S
+            self._standing = None  # A second pause moves the end, which subscribers must learn.
+            log.info("audio paused for %g s", AUDIO_PAUSE_S)
+        else:
+            self._pause_ends_s = None
+        self.publish_standing()
+
+    def finish(self) -> None:
+        self._analyse_held()
+        self._pause_ends_s = None
+        self._standing = None  # Sent again: the broker must confirm it, so one that has frozen is noticed.
+        self._publish_events(self._pipeline.flush())
+        self._publish_progress()
+        self._publish_strips(due_by_t=math.inf)
+
+    def publish_standing(self) -> None:
+        """Publish `alarms` if it has changed."""
+        left_s = 0.0 if self._pause_ends_s is None else self._pause_ends_s - time.monotonic()
+        standing = {"alarms": self._standing_alarms(), "audio_paused": left_s > 0}
+        if standing != self._standing:
+            self._standing = standing
+            until = iso_time(time.time() + left_s) if left_s > 0 else None
+            self._publish({"type": "alarms", "t": self._pipeline.t, **standing, "audio_paused_until": until})
+
+    def _analyse_held(self) -> None:
+        held, self._held = self._held, []
+        for block in join(held):
+            for piece in cut(block, int(LONGEST_PUSH_S * self._rate_hz)):
+                self._publish_events(self._pipeline.push(piece.samples_mv, leads_off=piece.leads_off))
+                self._publish_progress()
+
+    def _standing_alarms(self) -> list[Message]:
+        standing = self._own_alarms.beside(self._pipeline.alarms)
+        return [one.to_dict() | {"time": self._raised_at.get(one.alarm.id)} for one in standing]
+
+    def _watch_outbox(self) -> None:
+        if self._outbox and (problem := self._outbox.problem):
+            self.raise_alarm("outbox_failed", problem)
+        else:
+            self.clear_alarm("outbox_failed", "The outbox works again")
+
+    def _begin_stream(self, rate_hz: float) -> None:
+        self._pipeline = Pipeline(
+            rate_hz,
+            mains=self._settings.input.mains,
+            limits=self._settings.limits,
+            stream_id=secrets.token_hex(6),  # Not the time: a Pi without a clock repeats it.
+        )
+        self._rate_hz = rate_hz
+        self._received = 0  # In samples, since a sum of seconds would drift over months.
+        self._wave_t = 0.0
+        self._held = []
+        # Each leaves within STRIP_S of its alarm, which bounds their number.
+        self._awaited_strips: list[tuple[float, Alarm]] = []
+
+    def _restart_stream(self, rate_hz: float) -> None:
+        """The board has announced its rate. The old stream held no signal, so at most `no_data` stands."""
+        self._publish_strips(due_by_t=math.inf)
+        closed = self._own_alarms.inherit(0.0, self._pipeline.alarms, "The board has answered")
+        self._begin_stream(rate_hz)
+        self._publish_own(closed)
+
+    def _publish_own(self, changes: list[Alarm]) -> None:
+        """These have no strip: they say nothing about the ECG."""
+        if changes:
+            self._send([self._stamped(alarm.to_dict()) for alarm in changes])
+            self.publish_standing()
+
+    def _publish_events(self, events: Sequence[Event]) -> None:
+        strips_so_far = []
+        for event in events:
+            if isinstance(event, Alarm) and event.state == "raised":
+                if event.priority == "high":
+                    self._pause_ends_s = None
+                start_t = max(0.0, event.onset_t - STRIP_BEFORE_ONSET_S, event.t - OLDEST_STRIP_START_S)
+                self._awaited_strips.append((round(start_t * RATE_HZ) / RATE_HZ, event))
+                if self._outbox:  # If the daemon dies before the strip is whole, the next run sends this.
+                    strips_so_far.append(self._strip(*self._awaited_strips[-1]))
+        self._send([self._stamped(event.to_dict()) for event in events], only_kept=strips_so_far)
+
+    def _publish_progress(self) -> None:
+        self.publish_standing()
+        now_t = self._pipeline.t
+        if now_t > self._wave_t:
+            self._publish(trace("wave", self._wave_t, RATE_HZ, self._pipeline.waveform(self._wave_t, now_t)))
+            self._wave_t = now_t
+        self._publish_strips(due_by_t=now_t)
+
+    def _publish_strips(self, due_by_t: float) -> None:
+        for strip in [strip for strip in self._awaited_strips if strip[0] + STRIP_S <= due_by_t]:
+            self._awaited_strips.remove(strip)
+            self._send([self._strip(*strip)])
+
+    def _strip(self, start_t: float, alarm: Alarm) -> Message:
+        samples_mv = self._pipeline.waveform(start_t, min(start_t + STRIP_S, self._pipeline.t))
+        about = {"id": alarm.id, "name": alarm.name, "onset_t": alarm.onset_t}
+        return self._stamped(trace("strip", start_t, RATE_HZ, samples_mv) | about)
+
+    def _publish(self, body: Message) -> None:
+        self._send([self._stamped(body)])
+
+    def _stamped(self, body: Message) -> Message:
+        # Counting back from now keeps `time` right when the board's clock drifts or the host's is set.
+        age_s = (self._received / self._rate_hz - body["t"]) / self._speed
+        return stamped(body, self._settings.bed, time.time() - age_s)
+
+    def _send(self, messages: list[Message], only_kept: Sequence[Message] = ()) -> None:
+        """No output learns of an alarm before the outbox does."""
+        if durable := [message for message in messages if message["type"] in ("alarm", "strip")]:
+            self._raised_at |= {one["id"]: one["time"] for one in durable if one.get("state") == "raised"}
+            standing = self._standing_alarms()
+            self._raised_at = {entry["id"]: entry["time"] for entry in standing}
+            if self._outbox:
+                self._outbox.keep([*durable, *only_kept] if self._settings.broker else [], standing)
+        for message in messages:
+            for output in self._outputs:
+                output.publish(message["type"], message)

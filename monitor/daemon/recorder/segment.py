@@ -1,0 +1,177 @@
+"""The files of one segment, an ordinary WFDB record. They are valid after every write."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.sources.files.wfdb.annotations import (
+    BEAT_CODES,
+    END_OF_ANNOTATIONS,
+    annotation,
+    annotations_before,
+    note,
+    time_resolution,
+)
+from monitor.sources.files.wfdb.recorded import FORMAT_COMMENT, FORMAT_VERSION, LEADS_OFF_SIGNAL, start_fields
+
+# Format 32 then spans the 100 V that the analysis accepts, in steps of 0.05 uV: any board's offset fits.
+COUNTS_PER_MV = 20_000
+BYTES_PER_SAMPLE = 5
+_INVALID = -(1 << 31)
+_FORMAT_80_ZERO = 128
+# A beat is reported up to 2.5 s late, so annotations this recent may still have one put before them.
+_UNSETTLED_S = 10.0
+_PAGE_BYTES = 4096
+
+
+class Mark(NamedTuple):
+    """An annotation: a beat's code, or else a note."""
+
+    sample: int
+    code: int = 0
+    text: str = ""
+
+
+def beat_mark(sample: int, label: str) -> Mark:
+    return Mark(sample, BEAT_CODES[label])
+
+
+def alarm_mark(sample: int, name: str, state: str) -> Mark:
+    return Mark(sample, text=f"{name} {state}")
+
+
+def to_counts(samples_mv: np.ndarray, leads_off: bool) -> NDArray[np.int32]:
+    is_valid = (np.abs(samples_mv) < -(_INVALID + 1) / COUNTS_PER_MV) & (not leads_off)
+    counts = np.rint(np.where(is_valid, samples_mv, 0.0) * COUNTS_PER_MV)
+    return np.where(is_valid, counts, _INVALID).astype("<i4")
+
+
+def to_millivolts(counts: NDArray[np.int32]) -> NDArray[np.float64]:
+    """The reader's arithmetic, to the last bit."""
+    return np.where(counts == _INVALID, np.nan, counts * (1 / COUNTS_PER_MV))
+
+
+def record_line(name: str, rate_hz: float, samples: int, start_unix_s: float) -> str:
+    """A header's opening. Its length never changes, so a power cut cannot leave a header cut short."""
+    rate = repr(float(rate_hz)).removesuffix(".0")
+    return (
+        f"{name} 2 {rate} {samples:<12} {start_fields(start_unix_s)}\n"
+        f"{FORMAT_COMMENT} {FORMAT_VERSION}; times are UTC\n"
+    )
+
+
+def write_at(path: Path, offset: int, data: bytes) -> None:
+    """Opened anew each time, so that a deleted file or a lost disk is noticed."""
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(data)
+
+
+def patch(path: Path, old: bytes, new: bytes) -> None:
+    """Rewrite the pages that differ. Unlike a rename, this costs the card nothing until the next sync."""
+    for start in reversed(range(0, len(new), _PAGE_BYTES)):
+        page = slice(start, start + _PAGE_BYTES)
+        if new[page] != old[page]:
+            write_at(path, start, new[page])
+
+
+def replace(path: Path, data: bytes) -> None:
+    """Whole or not at all, even in a power cut."""
+    draft = path.with_suffix(".new")
+    draft.write_bytes(data)
+    sync(draft)
+    draft.replace(path)
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+class Segment:
+    def __init__(self, path: Path, rate_hz: float) -> None:
+        self.path, self._rate_hz = path, rate_hz
+        self.samples = 0
+        self._first_values, self._checksums = [0, 0], [0, 0]
+        self._header = b""
+        self._marks: list[Mark] = []  # Those of the last _UNSETTLED_S.
+        self._settled_sample = self._settled_bytes = 0
+
+    def create(self) -> None:
+        self._file("dat").touch()
+        self._file("off").touch()
+        opening = time_resolution(self._rate_hz)
+        self._settled_bytes = len(opening)
+        replace(self._file("mon"), opening + END_OF_ANNOTATIONS)
+
+    def add_samples(self, counts: NDArray[np.int32], leads_off: NDArray[np.bool_]) -> None:
+        write_at(self._file("dat"), 4 * self.samples, counts.tobytes())
+        write_at(self._file("off"), self.samples, (leads_off + _FORMAT_80_ZERO).astype("u1").tobytes())
+        self._count(counts, leads_off)
+
+    def add_marks(self, marks: list[Mark]) -> None:
+        """WFDB wants annotations in order of time, so the last few are written again."""
+        if not marks:
+            return
+        self._marks += [mark._replace(sample=max(mark.sample, self._settled_sample)) for mark in marks]
+        self._marks.sort(key=lambda mark: mark.sample)
+        offset, previous, encoded = self._settled_bytes, self._settled_sample, bytearray()
+        settled = 0
+        for sample, code, text in self._marks:
+            encoded += note(text, sample - previous) if text else annotation(code, sample - previous)
+            previous = sample
+            if sample < self.samples - _UNSETTLED_S * self._rate_hz:
+                settled += 1
+                self._settled_sample, self._settled_bytes = sample, offset + len(encoded)
+        del self._marks[:settled]
+        write_at(self._file("mon"), offset, bytes(encoded) + END_OF_ANNOTATIONS)
+        # A mark between two distant ones can save the long step between them.
+        os.truncate(self._file("mon"), offset + len(encoded) + len(END_OF_ANNOTATIONS))
+
+    def save_header(self, start_unix_s: float) -> None:
+        name = self.path.name
+        first, sums = self._first_values, [(total + 32768) % 65536 - 32768 for total in self._checksums]
+        header = (
+            record_line(name, self._rate_hz, self.samples, start_unix_s)
+            + f"{name}.dat 32 {COUNTS_PER_MV}/mV 32 0 {first[0]} {sums[0]:<6} 0 ECG\n"
+            + f"{name}.off 80 1/NU 8 0 {first[1]} {sums[1]:<6} 0 {LEADS_OFF_SIGNAL}\n"
+        ).encode()
+        if self._header:
+            patch(self._file("hea"), self._header, header)
+        else:
+            replace(self._file("hea"), header)
+        self._header = header
+
+    def sync(self) -> None:
+        for extension in ("dat", "off", "mon", "hea"):
+            sync(self._file(extension))
+
+    def recover(self, start_unix_s: float) -> None:
+        """Make the files agree again. In a power cut the kernel may have saved any one without the others."""
+        signal, flags = self._file("dat").read_bytes(), self._file("off").read_bytes()
+        samples = min(len(signal) // 4, len(flags))
+        # Space that was allotted but never written reads as zeros, which no flag is.
+        samples = len(flags[:samples].partition(b"\0")[0])
+        if not samples:
+            return
+        self._count(np.frombuffer(signal, "<i4", samples), np.frombuffer(flags, "u1", samples) & 1)
+        os.truncate(self._file("dat"), 4 * samples)
+        os.truncate(self._file("off"), samples)
+        replace(self._file("mon"), annotations_before(samples, self._file("mon").read_bytes()))
+        self.save_header(start_unix_s)
+
+    def _count(self, *signals: np.ndarray) -> None:
+        if not self.samples:
+            self._first_values = [int(signal[0]) for signal in signals]
+        for index, signal in enumerate(signals):
+            self._checksums[index] += int(signal.sum(dtype=np.int64))
+        self.samples += len(signals[0])
+
+    def _file(self, extension: str) -> Path:
+        return self.path.with_suffix(f".{extension}")

@@ -1,0 +1,8 @@
+"""What the analysis accepts, for the readers of input to check against."""
+
+from typing import Literal
+
+Mains = Literal["auto", 50, 60]
+
+MIN_INPUT_HZ = 50
+MAX_INPUT_HZ = 4096

@@ -1,0 +1,100 @@
+"""What a bed tells Home Assistant about itself: one discovery message, which points at the usual topics."""
+
+from importlib.metadata import version
+from typing import get_args
+
+from monitor.alarms.conditions import CONDITIONS
+from monitor.events import Rhythm
+from monitor.mqtt.messages import Message
+
+BIRTH_TOPIC = "homeassistant/status"
+BED_PATTERN = r"[A-Za-z0-9_-]+"  # Home Assistant ignores a discovery topic with any other character.
+EXPIRE_AFTER_S = 5
+DAEMON_ALARMS = ("outbox_failed", "recording_failed")
+ALARM_NAMES = (*(condition.name for condition in CONDITIONS), *DAEMON_ALARMS)
+_BLINDING = [condition.name for condition in CONDITIONS if condition.priority == "technical"]
+_KNOWN_WITHOUT_AN_ECG = ("no_data", *DAEMON_ALARMS)
+
+
+def discovery_topic(bed: str) -> str:
+    return f"homeassistant/device/ecg-monitor/{bed}/config"
+
+
+def discovery(bed: str) -> Message:
+    topics = f"ecg/{bed}"
+    components = _vitals(topics) | _alarms(topics)
+    components["acknowledge"] = {
+        "platform": "button",
+        "name": "Acknowledge alarms",
+        "command_topic": f"{topics}/command",
+        "payload_press": "acknowledge",
+        "qos": 1,
+    }
+    return {
+        "device": {"identifiers": [f"ecg-monitor:{bed}"], "name": f"ECG {bed}", "model": "ecg-monitor"},
+        "origin": {"name": "ecg-monitor", "sw_version": version("ecg-monitor")},
+        # A broker that has crashed can replay a dead bed's `online` and its last heart rate. So any
+        # status makes the bed unavailable, and only `wave`, which is never retained, brings it back.
+        "availability": [
+            {"topic": f"{topics}/status", "value_template": "offline"},
+            {"topic": f"{topics}/wave", "value_template": "online"},
+        ],
+        "availability_mode": "latest",
+        "components": {
+            key: component | {"unique_id": f"ecg-monitor:{bed}:{key}"}
+            for key, component in components.items()
+        },
+    }
+
+
+def _vitals(topics: str) -> dict[str, Message]:
+    """A null renders as `None`, which Home Assistant shows as unknown."""
+    sensor = {"platform": "sensor", "state_topic": f"{topics}/vitals", "expire_after": EXPIRE_AFTER_S}
+    return {
+        "heart_rate": {
+            **sensor,
+            "name": "Heart rate",
+            "icon": "mdi:heart-pulse",
+            "unit_of_measurement": "bpm",
+            "state_class": "measurement",
+            "value_template": "{{ value_json.heart_rate }}",
+        },
+        "rhythm": {
+            **sensor,
+            "name": "Rhythm",
+            "device_class": "enum",
+            "options": list(get_args(Rhythm)),
+            "value_template": "{{ value_json.rhythm }}",
+        },
+        "quality": {
+            **sensor,
+            "name": "Signal quality",
+            "unit_of_measurement": "%",
+            "state_class": "measurement",
+            "value_template": "{{ (100 * value_json.quality) | round | int }}",
+        },
+    }
+
+
+def _alarms(topics: str) -> dict[str, Message]:
+    is_blind = _any_alarm(f"selectattr('name', 'in', {_BLINDING})")
+
+    def sensor(key: str, filters: str) -> Message:
+        # With no ECG to read, the lack of an alarm says nothing about the heart.
+        unknown = "" if key in _KNOWN_WITHOUT_AN_ECG else f"'None' if {is_blind} else "
+        return {
+            "platform": "binary_sensor",
+            "name": key.replace("_", " ").capitalize().replace("pvcs", "PVCs"),
+            "device_class": "problem",
+            "state_topic": f"{topics}/alarms",
+            "expire_after": EXPIRE_AFTER_S,
+            "value_template": f"{{{{ 'ON' if {_any_alarm(filters)} else {unknown}'OFF' }}}}",
+        }
+
+    filters = {name: f"selectattr('name', 'eq', '{name}')" for name in ALARM_NAMES}
+    filters["unacknowledged_alarm"] = "rejectattr('acknowledged') | rejectattr('priority', 'eq', 'low')"
+    return {key: sensor(key, each) for key, each in filters.items()}
+
+
+def _any_alarm(filters: str) -> str:
+    return f"value_json.alarms | {filters} | list"

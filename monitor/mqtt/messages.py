@@ -1,0 +1,76 @@
+"""The JSON forms that go out over MQTT, and the commands that come in."""
+
+import json
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Protocol
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.events import Vitals
+
+Message = dict[str, Any]
+
+SCHEMA = 1
+MAX_COMMAND_BYTES = 1024
+COMMAND_FIELDS = {"acknowledge": {"id"}, "pause_audio": set(), "resume_audio": set()}
+_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
+_WAVES = ("qrs_ms", "pr_ms", "qt_ms", "qtc_ms", "p_polarity", "t_polarity")
+_TIMING_SIGNS = ("slow_rate", "fast_rate", "irregular_rhythm", "dropped_beat")
+_SHAPE_SIGNS = ("inverted_p", "tall_t_without_p", "inverted_t", "narrow_qrs")
+
+
+class Output(Protocol):
+    def publish(self, topic: str, message: Message) -> None:
+        """Take one message for a topic of docs/mqtt.md. This must never wait."""
+
+
+def to_json(message: Message) -> str:
+    return _ENCODER.encode(message)
+
+
+def iso_time(unix_s: float) -> str:
+    return datetime.fromtimestamp(unix_s, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def stamped(body: Message, bed: str, unix_s: float) -> Message:
+    return body | {"schema": SCHEMA, "bed": bed, "time": iso_time(unix_s)}
+
+
+def blank_vitals(t: float) -> Message:
+    """Every key of live vitals, with nothing known."""
+    findings = dict.fromkeys(_TIMING_SIGNS + _SHAPE_SIGNS)
+    return Vitals(t, None, None, 0.0, 0, findings, dict.fromkeys(_WAVES)).to_dict()
+
+
+def trace(kind: str, start_t: float, rate_hz: float, samples_mv: np.ndarray) -> Message:
+    rounded = np.round(samples_mv.astype(np.float64), 3).tolist()
+    samples = [value if math.isfinite(value) else None for value in rounded]
+    return {"type": kind, "t": start_t, "rate_hz": rate_hz, "samples_mv": samples}
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    alarm_id: str | None = None
+
+
+def parse_command(payload: bytes) -> Command:
+    """A JSON object, or a command's bare name. Strict: a mistyped `id` would acknowledge every alarm."""
+    if len(payload) > MAX_COMMAND_BYTES:
+        raise InputError(f"longer than {MAX_COMMAND_BYTES} bytes")
+    try:
+        text = payload.decode("utf-8-sig").strip()
+        body: Any = {"command": text} if text in COMMAND_FIELDS else json.loads(text)
+    except (ValueError, RecursionError):
+        raise InputError("neither JSON nor the name of a command") from None
+    name = body.get("command") if isinstance(body, dict) else None
+    if not isinstance(name, str) or name not in COMMAND_FIELDS:
+        raise InputError(f'"command" must be one of {", ".join(COMMAND_FIELDS)}')
+    if unknown := body.keys() - COMMAND_FIELDS[name] - {"command"}:
+        raise InputError(f"unknown field {min(unknown)!r}")
+    if not isinstance(body.get("id", ""), str):
+        raise InputError('"id" must be text')
+    return Command(name, body.get("id"))

@@ -1,0 +1,1 @@
+"""Whole recordings: analysing them and saving the results."""

@@ -1,0 +1,1 @@
+"""`ecg-monitor explain`: one moment, as each stage saw it."""

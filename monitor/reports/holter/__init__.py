@@ -1,0 +1,1 @@
+"""`ecg-monitor report`: a whole recording as one page. Start with `page`."""

@@ -1,0 +1,117 @@
+"""An ECG strip as SVG. One unit is a millimetre, on the screen and on paper."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from monitor.analysis.timing import RATE_HZ
+from monitor.reports.holter.tape import Mark
+
+MM_PER_S, MM_PER_MV = 25, 10
+# With the calibration pulse this is 185 mm, which fits both A4 and Letter.
+STRIP_S = 7
+_PULSE_MM = 10
+WIDTH_MM = _PULSE_MM + STRIP_S * MM_PER_S
+_FURTHEST_MM = 35
+_TEXT_ROW_MM = 5
+# The trace is in whole steps, to be short.
+_STEPS_PER_MV = 200
+
+# Once in a page. Real lines, since browsers print a pattern as a blurred picture.
+GRID = (
+    '<svg width="0" height="0" class="defs"><defs><g id="grid">'
+    + "".join(
+        f'<path class="{name}" d="'
+        + "".join(f"M{x} 0V{2 * _FURTHEST_MM}" for x in range(0, WIDTH_MM + 1, step))
+        + "".join(f"M0 {y}H{WIDTH_MM}" for y in range(0, 2 * _FURTHEST_MM + 1, step))
+        + f'" stroke="{colour}" stroke-width="{width}"/>'
+        for name, step, colour, width in (("fine", 1, "#f7d9d9", 0.1), ("bold", 5, "#e8a3a3", 0.18))
+    )
+    + "</g></defs></svg>"
+)
+
+
+def draw_strip(
+    ecg_mv: np.ndarray,
+    start_t: float,
+    start_words: str,
+    beats: Sequence[Mark],
+    reference: Sequence[Mark] | None,
+    pointers: Sequence[Mark],
+) -> str:
+    """The paper grows to fit the trace, as the gain must never change."""
+    seen_mv = ecg_mv[~np.isnan(ecg_mv)]
+    above_mm, below_mm = MM_PER_MV * seen_mv.max(initial=1.3), -MM_PER_MV * seen_mv.min(initial=-0.5)
+    baseline, below = (min(5 * math.ceil((mm + 1) / 5), _FURTHEST_MM) for mm in (above_mm, below_mm))
+    paper_mm = baseline + below
+    foot = _TEXT_ROW_MM + paper_mm + (0 if reference is None else 4)
+    scale = f"{MM_PER_S} mm/s, {MM_PER_MV} mm/mV"
+    if max(above_mm, below_mm) > _FURTHEST_MM:
+        scale = f"cut off at ±{_FURTHEST_MM / MM_PER_MV} mV; {scale}"
+
+    def x_of(t: float) -> float:
+        return round(_PULSE_MM + (t - start_t) * MM_PER_S, 2)
+
+    parts = [
+        f'<svg y="{_TEXT_ROW_MM}" width="{WIDTH_MM}" height="{paper_mm}"><use href="#grid"/>',
+        *_gaps(ecg_mv, paper_mm),
+        f'<path class="pulse" d="M0 {baseline}h2.5v-{MM_PER_MV}h5v{MM_PER_MV}h2"/>',
+        f'<path class="ecg" transform="translate({_PULSE_MM} {baseline})',
+        f' scale({MM_PER_S / RATE_HZ} {-MM_PER_MV / _STEPS_PER_MV})" d="{_trace(ecg_mv)}"/></svg>',
+        *(f'<text class="beat {label}" x="{x_of(t)}" y="4">{label}</text>' for t, label in beats),
+    ]
+    if reference is not None:
+        parts.append(f'<text y="4">found</text><text y="{foot - 0.7}">ref.</text>')
+        parts += [
+            f'<text class="beat {name}" x="{x_of(t)}" y="{foot - 0.7}">{name}</text>' for t, name in reference
+        ]
+    for t, words in pointers:
+        if start_t <= t <= start_t + STRIP_S:
+            x = x_of(t)
+            # Words go to the left of an onset, so that an alarm just after it has room for its own.
+            side = "end" if (words == "onset" and x > 25) or x > WIDTH_MM - 15 else "start"
+            parts.append(
+                f'<path class="pointer" d="M{x} {_TEXT_ROW_MM + paper_mm}l-1.2 0 1.2-2.4 1.2 2.4z"/>'
+                f'<text class="pointer" text-anchor="{side}" x="{x + (-1.8 if side == "end" else 1.8):.1f}"'
+                f' y="{_TEXT_ROW_MM + paper_mm - 0.6}">{words}</text>'
+            )
+    parts.append(
+        f'<text x="{_PULSE_MM}" y="{foot + 3}">{start_words}</text>'
+        f'<text x="{WIDTH_MM}" y="{foot + 3}" text-anchor="end">{scale}</text>'
+    )
+    return (
+        f'<div class="paper"><svg class="strip" role="img" aria-label="ECG from {start_words}" '
+        f'width="{WIDTH_MM}mm" height="{foot + 4}mm" viewBox="0 0 {WIDTH_MM} {foot + 4}">'
+        f"{''.join(parts)}</svg></div>"
+    )
+
+
+def _stretches(mask: np.ndarray) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(pairwise(edges))[::2]
+
+
+def _trace(ecg_mv: np.ndarray) -> str:
+    """Every sample is drawn, and no line crosses a gap."""
+    lines = []
+    for first, stop in _stretches(~np.isnan(ecg_mv)):
+        steps = np.round(ecg_mv[first:stop] * _STEPS_PER_MV).astype(int)
+        moves = " ".join(f"1 {rise}" for rise in np.diff(steps).tolist()).replace(" -", "-")
+        lines.append(f"M{first} {steps[0]}l{moves or '0 0'}")
+    return "".join(lines)
+
+
+def _gaps(ecg_mv: np.ndarray, paper_mm: int) -> list[str]:
+    """Bare paper could be taken for a standstill."""
+    spans = [(first, stop, "not monitored") for first, stop in _stretches(np.isnan(ecg_mv))]
+    if ecg_mv.size < STRIP_S * RATE_HZ:
+        spans.append((ecg_mv.size, STRIP_S * RATE_HZ, "end of recording"))
+    parts = []
+    for first, stop, words in spans:
+        x, width = _PULSE_MM + first * MM_PER_S / RATE_HZ, (stop - first) * MM_PER_S / RATE_HZ
+        parts.append(f'<rect class="gap" x="{x:.1f}" width="{width:.1f}" height="{paper_mm}"/>')
+        if width > 24:
+            parts.append(f'<text class="beat" x="{x + width / 2:.1f}" y="{paper_mm / 2}">{words}</text>')
+    return parts

@@ -1,0 +1,1 @@
+"""Live boards: finding one on a port, decoding it and keeping its time."""

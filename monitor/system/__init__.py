@@ -1,0 +1,1 @@
+"""What every command needs of the machine: its terminal, its event loop and its small text files."""

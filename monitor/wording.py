@@ -1,0 +1,13 @@
+"""Results in words, the same live and from a file."""
+
+from typing import Any
+
+
+def describe_summary(summary: dict[str, Any]) -> str:
+    counts = ", ".join(f"{count} {label}" for label, count in summary["beats"].items() if count)
+    beats = f"{sum(summary['beats'].values())} beats" + (f" ({counts})" if counts else "")
+    return f"{beats}, median heart rate {describe_rate(summary['heart_rate'])}, rhythm {summary['rhythm']}"
+
+
+def describe_rate(bpm: float | None) -> str:
+    return "--" if bpm is None else f"{bpm:.0f} bpm"

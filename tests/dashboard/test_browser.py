@@ -1,0 +1,198 @@
+"""The page in headless Chromium, against a real server, broker and daemon."""
+
+import shutil
+import signal
+import threading
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.rigs.dashboard import TOKEN, Dashboard, alarm, payload, vitals
+from tests.rigs.processes import PATIENCE_S, wait_for
+
+expect.set_options(timeout=1000 * PATIENCE_S)
+NO_NUMBER = "\N{EN DASH} \N{EN DASH}"
+MARKUP = "<img src=x onerror=alert(1)>"
+# The pitch of each pulse that the page plays.
+NOTE_TONES = """
+window.tones = [];
+const start = OscillatorNode.prototype.start;
+OscillatorNode.prototype.start = function (at) { tones.push(this.frequency.value); start.call(this, at); };
+"""
+HIGH, MEDIUM, LOW = [880] * 10, [660] * 3, [523] * 2
+COUNT_INK = """(canvas, [red, green]) => {
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const isInk = (at) => data[at + 3] > 99 && Math.abs(data[at] - red) + Math.abs(data[at + 1] - green) < 40;
+  return data.filter((_, at) => at % 4 === 0 && isInk(at)).length;
+}"""
+GREEN, BLACK, PINK = [0x3D, 0xF5], [0x11, 0x11], [0xFF, 0x8A]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        flags = ["--autoplay-policy=document-user-activation-required"]
+        yield playwright.chromium.launch(executable_path=program, args=flags)
+
+
+@pytest.fixture
+def page(browser):
+    page = browser.new_page(viewport={"width": 1000, "height": 800})
+    page.set_default_timeout(1000 * PATIENCE_S)
+    page.add_init_script(NOTE_TONES)
+    errors, requested = [], []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: requested.append(request.url))
+    yield page
+    page.close()
+    assert errors == []
+    assert all(url.startswith("http://127.0.0.1:") for url in requested)
+
+
+@pytest.fixture
+def beds(broker):
+    """Sends any message. Each bed in `beds.alive` sends vitals until it is taken out."""
+    client, done = broker.subscribe()._client, threading.Event()
+
+    def send(bed, topic, data):
+        client.publish(f"ecg/{bed}/{topic}", data, qos=1, retain=topic == "alarms")
+
+    def keep_alive():
+        while not done.wait(0.25):
+            for bed in list(send.alive):
+                send(bed, "vitals", vitals(heart_rate=172))
+
+    send.alive = {"bed1"}
+    thread = threading.Thread(target=keep_alive)
+    thread.start()
+    yield send
+    done.set()
+    thread.join()
+
+
+def wait_for_ink(page, selector, colour, pixels):
+    wait_for(lambda: page.locator(selector).evaluate(COUNT_INK, colour) > pixels, f"ink on {selector}")
+
+
+def wait_for_tones(page, burst):
+    wait_for(lambda: page.evaluate("tones.splice(0)")[-len(burst) :] == burst, f"the tones {burst}")
+
+
+def test_a_real_bed_from_first_trace_to_crash(page, spawn, broker, board, daemon):
+    subscriber = broker.subscribe()
+    dashboard = Dashboard(spawn, broker.url)
+    page.goto(dashboard.url)
+    expect(page.locator("#empty")).to_be_visible()
+    board("--scenario", "vt", "--speed", 6)
+    bedside = daemon()
+    wait_for_ink(page, "#monitor canvas", GREEN, 1000)
+    expect(page.locator("#monitor .banner")).to_contain_text("!!! Ventricular tachycardia")
+    expect(page.locator("#monitor .tile")).to_have_css("border-top-color", "rgb(227, 20, 31)")
+    wait_for(lambda: page.inner_text(".rate b") in map(str, range(160, 180)), "the rate of VT")
+    wait_for_ink(page, "#monitor canvas", PINK, 30)  # The V labels.
+
+    page.click("#pause")
+    subscriber.wait_for("alarms", audio_paused=True)
+    expect(page.locator(".paused")).to_contain_text("Audio paused")
+    page.click("#acknowledge")
+    subscriber.wait_for("alarm", name="ventricular_tachycardia", state="acknowledged")
+    expect(page.locator("#monitor .banner")).to_contain_text("✓ !!! Ventricular tachycardia")
+
+    page.locator("#history button", has_text="Ventricular tachycardia").filter(has_text="Strip").click()
+    wait_for_ink(page, "#strip canvas", BLACK, 500)
+    page.click("#strip button")
+    page.click("text=1 h")
+    wait_for_ink(page, "#trend", GREEN, 0)
+
+    bedside.stop(signal.SIGKILL)
+    expect(page.locator(".cover strong")).to_have_text("OFFLINE")
+    assert page.inner_text(".rate b") == NO_NUMBER
+    assert "Last known" in page.inner_text("#monitor")
+    assert page.is_disabled("#acknowledge")
+
+
+def test_nothing_looks_live_when_a_part_falls_silent(page, spawn, broker, beds):
+    dashboard = Dashboard(spawn, broker.url)
+    page.goto(dashboard.url)
+    page.click("#clock")
+    rate, cover, outage = map(page.locator, (".rate b", ".cover strong", "#outage"))
+    expect(rate).to_have_text("172")
+    expect(cover).to_have_text("NO TRACE")
+    beds.alive.clear()
+    expect(cover).to_have_text("NO UPDATES")
+    assert rate.inner_text() == NO_NUMBER
+    wait_for_tones(page, MEDIUM)
+    page.click("#silence")
+    expect(page.locator("#silence")).to_be_hidden()
+    beds.alive.add("bed1")
+
+    # A frozen process closes no socket, so only the silence gives it away.
+    for process, name in ((broker.process, "BROKER"), (dashboard.process, "SERVER")):
+        expect(rate).to_have_text("172")
+        page.evaluate("tones.length = 0")
+        process.popen.send_signal(signal.SIGSTOP)
+        expect(outage).to_contain_text(f"{name} IS LOST")
+        assert (rate.inner_text(), cover.inner_text()) == (NO_NUMBER, "NOT LIVE")
+        wait_for_tones(page, MEDIUM)
+        process.popen.send_signal(signal.SIGCONT)
+    dashboard.process.stop(signal.SIGKILL)
+    beds.alive = {"bed2"}
+    Dashboard(spawn, broker.url, port=dashboard.port)
+    expect(page.locator("#monitor .name")).to_have_text("bed2")
+    expect(rate).to_have_text("172")
+    expect(outage).to_be_hidden()
+
+
+def test_the_ward_orders_and_sounds_alarms_and_shows_text_as_text(page, spawn, broker, beds):
+    beds.alive |= {"bed2", "bed10", "__proto__"}
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(Dashboard(spawn, broker.url).url + "#ward")
+    page.click("#clock")
+    for bed, priority, burst in (("bed1", "low", LOW), ("bed2", "medium", MEDIUM), ("bed10", "high", HIGH)):
+        beds(bed, "alarms", payload(alarms=[alarm(name=MARKUP, message=MARKUP, priority=priority)]))
+        wait_for_tones(page, burst)
+    expect(page.locator("#census")).to_have_text("4 of 4 monitored")
+    tiles = sorted(page.locator(".tile").all(), key=lambda tile: tile.bounding_box()["y"])
+    assert [tile.get_attribute("data-bed") for tile in tiles] == ["bed10", "bed2", "bed1", "__proto__"]
+    digits_fit = "digits => digits.scrollWidth <= digits.parentNode.clientWidth"
+    assert tiles[0].locator(".rate b").evaluate(digits_fit)
+
+    tiles[0].click()
+    page.click("#history button")
+    expect(page.locator("#strip p")).to_contain_text(MARKUP)
+    assert MARKUP in page.inner_text("#monitor .banner")
+    assert page.locator("img").count() == 1  # The logo.
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.click("#strip button")
+
+    page.click("#acknowledge")  # No daemon answers.
+    expect(page.locator("#command-result")).to_contain_text("did not confirm")
+    pause = {"audio_paused": True, "audio_paused_until": "2030-01-01T00:02:00Z"}
+    beds("bed10", "alarms", payload(alarms=[alarm()], **pause))
+    wait_for_tones(page, MEDIUM)  # Another bed's alarm is not paused.
+    beds("bed2", "alarms", payload(alarms=[alarm(priority="medium", acknowledged=True)]))
+    wait_for_tones(page, LOW)
+    beds("bed10", "alarms", payload(alarms=[alarm(name="leads_off", priority="medium")]))
+    expect(page.locator("#monitor .cover strong")).to_have_text("NOT MONITORED")
+    assert page.inner_text("#monitor .rate b") == NO_NUMBER
+
+
+def test_it_says_that_sound_is_blocked_and_asks_for_the_token(page, spawn, broker, beds, tmp_path):
+    (tmp_path / "token").write_text(TOKEN)
+    dashboard = Dashboard(spawn, broker.url, "--token-file", tmp_path / "token")
+    with page.expect_response("**/api/changes"):  # Any question to the page would count as a press.
+        page.goto(dashboard.url)
+    expect(page.locator("#sound-blocked")).to_be_visible()
+    page.click("#sound-blocked")
+    expect(page.locator("#sound-blocked")).to_be_hidden()
+    for token, selector, text in (
+        ("wrong", "#login p", "That token was refused."),
+        (TOKEN, ".rate b", "172"),
+    ):
+        page.fill("#login input", token)
+        page.click("#login button")
+        expect(page.locator(selector)).to_have_text(text)
+    page.reload()
+    expect(page.locator(".rate b")).to_have_text("172")

@@ -1,0 +1,218 @@
+"""The suites through the command, on small simulated databases laid out as PhysioNet's are."""
+
+import json
+import shutil
+from collections import Counter
+
+import numpy as np
+import pytest
+import wfdb
+
+from firmware_sim.scenarios import synthesise
+from monitor.analysis.networks import model_dir
+from monitor.cli import main
+from monitor.evaluation import datasets, records, runner
+from monitor.evaluation.suites import SCORERS, SUITES
+
+RATE_HZ = 250
+QRS_MARKS = [(-0.044, "("), (0, "N"), (0.044, ")")]
+
+
+def write(path, samples_mv, marks=(), comments=(), extension="atr", leads=("II",)):
+    """Each mark is (t, symbol, note)."""
+    path.parent.mkdir(exist_ok=True)
+    storage = {"units": "mV", "fmt": "16", "adc_gain": 1000, "baseline": 0}
+    wfdb.wrsamp(
+        path.name,
+        RATE_HZ,
+        sig_name=list(leads),
+        p_signal=samples_mv.reshape(-1, len(leads)),
+        comments=list(comments),
+        write_dir=str(path.parent),
+        **{key: [value] * len(leads) for key, value in storage.items()},
+    )
+    if marks:
+        t, symbols, notes = map(list, zip(*marks, strict=True))
+        samples = np.rint(np.array(t) * RATE_HZ).astype(int)
+        wfdb.wrann(path.name, extension, samples, symbols, aux_note=notes, write_dir=str(path.parent))
+
+
+def arrest(beating_s, silent_s):
+    """Sinus rhythm, then a living baseline."""
+    quiet_mv = np.random.default_rng(0).normal(0, 0.01, silent_s * RATE_HZ)
+    return np.concatenate([synthesise("sinus", RATE_HZ, beating_s).samples_mv, quiet_mv])
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    root = tmp_path_factory.mktemp("physionet")
+    sinus = synthesise("sinus", RATE_HZ, 20)
+    beats = [(t, "N", "") for t in sinus.beat_t]
+    for name in ("mitdb/100", "svdb/804", "nstdb/118e06", "nsrdb/16265"):
+        write(root / name, sinus.samples_mv, [(0, "+", "(AFIB"), *beats])
+    write(root / "cudb/cu01", sinus.samples_mv, [(5, "[", ""), (15, "]", "")])
+    write(root / "vfdb/418", sinus.samples_mv, [(0, "+", "(N"), (18, "+", "(VFL")])
+    write(root / "cinc2015/a103l", arrest(15, 12), comments=["Asystole", "True alarm"])
+    write(root / "cinc2015/v100s", sinus.samples_mv, comments=["Ventricular_Tachycardia", "False alarm"])
+    for name in ("A00001", "A00002", "A00003", "A00006"):
+        write(root / "cinc2017" / name, sinus.samples_mv)
+    (root / "cinc2017/REFERENCE-v3.csv").write_text("A00001,N\nA00002,N\nA00003,O\nA00006,~\n")
+    boundaries = [(t + dt, symbol, "") for t in sinus.beat_t[1:-1] for dt, symbol in QRS_MARKS]
+    write(root / "qtdb/sel100", sinus.samples_mv, boundaries, extension="qrs")
+    (root / "qtdb/sel100.qrs").rename(root / "qtdb/sel100.q1c")  # wfdb writes no extension with a digit
+    (root / "ludb").mkdir()
+    flat_lead_i = np.column_stack([np.zeros(len(sinus.samples_mv)), sinus.samples_mv])
+    write(root / "ludb/data/1", flat_lead_i, boundaries, extension="ii", leads=["i", "ii"])
+    return root
+
+
+@pytest.fixture(autouse=True)
+def small_sets(data, monkeypatch):
+    monkeypatch.setenv("ECG_DATA", str(data))
+    for name in ("ds2", "svdb-validation", "nstdb"):
+        monkeypatch.setitem(records.NAMED_SETS, name, (records.NAMED_SETS[name][0], "*"))
+
+
+@pytest.fixture
+def evaluate(capsys):
+    def run(*arguments, jobs=1):
+        assert main(["evaluate", *map(str, arguments), "--jobs", str(jobs)]) == 0
+        printed = capsys.readouterr().out
+        return json.loads(printed) if "--json" in arguments else printed
+
+    return run
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The models of each pipeline, by the record that it ran."""
+    started, loaded = [], []
+    open_recording, pipeline = runner.open_recording, runner.Pipeline
+
+    def opening(name, options):
+        started.append(name.rpartition("/")[2])
+        return open_recording(name, options)
+
+    def building(*arguments, **settings):
+        loaded.append((started[-1], settings["_models"]))
+        return pipeline(*arguments, **settings)
+
+    monkeypatch.setattr(runner, "open_recording", opening)
+    monkeypatch.setattr(runner, "Pipeline", building)
+    return loaded
+
+
+def test_all_scores_every_suite_from_one_run_of_each_record(evaluate, runs):
+    printed = evaluate("all", "af", "ds2", "--start", 5, "--json")
+    assert set(Counter(name for name, _ in runs).values()) == {1}
+    assert [result["set"] for result in printed["results"]] == ["ds2", "svdb-validation", "nstdb"]
+    suites = {(one["score"], one["set"]): one for one in printed["suites"]}
+    assert {score for score, _ in suites} == set(SCORERS)
+
+    vf = suites["vf", "cudb+vfdb"]
+    assert [record["missed"] for record in vf["records"]] == [
+        [{"start_t": 5, "end_t": 15, "vt_alarm": False}],
+        [{"start_t": 18, "end_t": 20, "vt_alarm": False}],
+    ]
+    assert [record["outcome"] for record in suites["challenge-2015", "cinc2015"]["records"]] == ["TP", "TN"]
+    assert suites["af", "ds2"]["gross"]["rhythm"]["reference_s"] == 20
+    assert list(suites["false-alarms", "nstdb"]["gross"]["by_snr"]) == ["6 dB", "6 dB or better"]
+    for name, labels in (
+        ("test", {"A00001": "normal", "A00006": "noisy"}),
+        ("validation", {"A00003": "other"}),
+    ):
+        scored = suites["challenge-2017", f"cinc2017-{name}"]["records"]
+        assert {record["record"]: record["reference"] for record in scored} == labels
+
+
+def test_markdown_has_every_table_and_says_which_figures_flatter(evaluate):
+    sections = evaluate("all", "--start", 5).split("## ")[1:]
+    assert len(sections) == len(SUITES["all"])
+    flattering = [one.split()[0] for one in sections if "the shipped models trained on" in one]
+    assert flattering == ["cudb+vfdb", "cinc2015"]
+
+
+def test_waves_are_measured_on_the_lead_that_was_marked(evaluate):
+    ludb, qtdb = (suite["gross"]["qrs_ms"] for suite in evaluate("waves", "--json")["suites"])
+    assert ludb == qtdb
+    assert ludb["coverage"] == 1
+    assert evaluate("waves", "--lead", 0, "--json")["suites"][0]["gross"]["qrs_ms"]["coverage"] == 0
+
+
+def test_several_cores_give_the_same_as_one(evaluate):
+    assert evaluate("challenge-2015", "--json", jobs=2) == evaluate("challenge-2015", "--json")
+
+
+def test_nothing_after_300_s_of_a_challenge_2015_record_is_seen(evaluate, tmp_path):
+    write(tmp_path / "early", arrest(288, 42), comments=["Asystole", "True alarm"])
+    write(tmp_path / "late", arrest(300, 30), comments=["Asystole", "True alarm"])
+    [suite] = evaluate(tmp_path, "--score", "challenge-2015", "--json")["suites"]
+    assert [record["outcome"] for record in suite["records"]] == ["TP", "FN"]
+    [[late]] = records.find_records([str(tmp_path / "late")], None).values()
+    assert runner.run_trial(runner.Trial(late, runner.Condition(), end_s=300)).seconds == 300
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_challenge_2017_in_its_split_layout(evaluate, data, tmp_path, monkeypatch, encoding):
+    shutil.copytree(data / "cinc2017", tmp_path / "cinc2017/A00", ignore=shutil.ignore_patterns("*.csv"))
+    (tmp_path / "cinc2017/REFERENCE-v3.csv").write_text("A00/A00003; A \r\n\r\n", encoding)
+    monkeypatch.setenv("ECG_DATA", str(tmp_path))
+    [suite] = evaluate("challenge-2017-validation", "--json")["suites"]
+    assert [record["reference"] for record in suite["records"]] == ["af"]
+
+
+def copy_models(folder, folds):
+    for name in ["", *(f"fold{fold}" for fold in range(folds))]:
+        shutil.copytree(model_dir(), folder / name)
+    return folder
+
+
+def test_each_record_runs_with_the_models_of_its_fold(evaluate, runs, tmp_path):
+    models = copy_models(tmp_path / "models", datasets.FOLDS)
+    suites = evaluate("vf", "challenge-2015", "af", "--models", models, "--json")["suites"]
+    folders = {"cu01": "fold1", "418": "fold2", "a103l": "fold3", "v100s": "fold0", "100": ""}
+    assert dict(runs) == {name: models / folder for name, folder in folders.items()}
+    assert [suite["cross_validated"] for suite in suites] == [True, True, None]
+
+
+def test_models_without_folds_are_not_called_cross_validated(evaluate, runs, tmp_path):
+    models = copy_models(tmp_path / "models", 0)
+    assert "Not cross-validated" in evaluate("vf", "--models", models)
+    assert {folder for _, folder in runs} == {models}
+
+
+def test_help_names_every_suite_set_and_scorer(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "1000")
+    with pytest.raises(SystemExit):
+        main(["evaluate", "--help"])
+    printed = capsys.readouterr().out
+    assert f"{{beats,{','.join(SCORERS)}}}" in printed
+    assert f"Suites: {', '.join(SUITES)}. Sets: {', '.join(records.NAMED_SETS)}." in printed
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("vf --score af", "--score"),
+        ("vf --start 10", "--start"),
+        ("all --robustness", "--robustness"),
+        ("af --test mon", "--test"),
+        ("ds2 --test mon --models .", "--models"),
+        ("ds2 --score challenge-2015", "True alarm"),
+        ("ds2 --score challenge-2017", "REFERENCE-v3.csv"),
+        ("vfdb --score false-alarms", "no beats"),
+        ("cinc2015 --score vf", "a103l.atr"),
+        ("vf --models nowhere", "nowhere"),
+        ("vf --models .", ".tflite"),
+        ("vf --models three-folds", "fold3"),
+        ("vf --models damaged", "damaged"),
+    ],
+)
+def test_bad_input_gets_one_line_before_anything_runs(tmp_path, monkeypatch, capfd, runs, options, cause):
+    monkeypatch.chdir(tmp_path)
+    copy_models(tmp_path / "three-folds", 3)
+    (copy_models(tmp_path / "damaged", 0) / "qrs.tflite").write_text("not a model at all")
+    assert main(["evaluate", *options.split(), "--jobs", "1"]) == 2
+    printed = capfd.readouterr()
+    assert (printed.out, len(printed.err.splitlines()), runs) == ("", 1, [])
+    assert cause in printed.err
