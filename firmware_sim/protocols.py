@@ -139,7 +139,7 @@ class BatchedHealthyPiEncoder:
 
 
 def encode_framed(block: Block, first_sample: int, rate_hz: float) -> bytes:
-    """The frames of docs/boards/framed.md. A new one starts where the lead-off flag changes."""
+    """The frames of docs/reference/boards/framed.md. A new one starts where the lead-off flag changes."""
     changes = np.flatnonzero(np.diff(block.leads_off)) + 1
     size = len(block.samples_mv)
     edges = sorted({*range(0, size, _FRAMED_MOST_SAMPLES), *changes.tolist(), size})

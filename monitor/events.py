@@ -7,7 +7,7 @@ Label = Literal["N", "S", "V", "F", "Q"]
 Rhythm = Literal["normal", "af", "other", "noisy"]
 Priority = Literal["high", "medium", "low", "technical"]
 AlarmState = Literal["raised", "cleared", "acknowledged"]
-# Keys and meanings are in docs/findings.md.
+# Keys and meanings are in docs/reference/findings.md.
 Waves = dict[str, int | str | None]
 Findings = dict[str, bool | None]
 

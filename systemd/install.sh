@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs or upgrades ecg-monitor as a service, from this checkout. docs/raspberry-pi.md is the walkthrough.
+# Installs or upgrades ecg-monitor as a service, from this checkout. docs/guides/raspberry-pi.md is the walkthrough.
 set -euo pipefail
 umask 022
 export PATH="$PATH:/usr/sbin:/sbin"

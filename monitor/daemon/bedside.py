@@ -1,4 +1,4 @@
-"""One bed: samples and commands go in, and the messages of docs/mqtt.md come out."""
+"""One bed: samples and commands go in, and the messages of docs/reference/mqtt.md come out."""
 
 import logging
 import math

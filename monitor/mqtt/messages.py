@@ -24,7 +24,7 @@ _SHAPE_SIGNS = ("inverted_p", "tall_t_without_p", "inverted_t", "narrow_qrs")
 
 class Output(Protocol):
     def publish(self, topic: str, message: Message) -> None:
-        """Take one message for a topic of docs/mqtt.md. This must never wait."""
+        """Take one message for a topic of docs/reference/mqtt.md. This must never wait."""
 
 
 def to_json(message: Message) -> str:

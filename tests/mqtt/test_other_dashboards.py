@@ -174,7 +174,7 @@ b.Bedside.push = lambda *arguments: os.path.exists({str(stall)!r}) or push(*argu
 
 
 def documented(language, port):
-    section = (ROOT / "docs/mqtt.md").read_text().split("## Subscribing\n")[1]
+    section = (ROOT / "docs/reference/mqtt.md").read_text().split("## Subscribing\n")[1]
     code = re.search(f"```{language}\n(.*?)```", section, re.DOTALL)[1]
     assert code.count("1883") == code.count("localhost") == 1
     return code.replace("1883", str(port)).replace("localhost", "127.0.0.1")

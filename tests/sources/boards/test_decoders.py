@@ -175,7 +175,7 @@ def test_cyton_is_signed_takes_any_footer_and_rails_when_loose():
 
 
 def test_the_example_in_the_specification_decodes():
-    spec = (ROOT / "docs/boards/framed.md").read_text()
+    spec = (ROOT / "docs/reference/boards/framed.md").read_text()
     wire = bytes.fromhex(re.search(r"```text\n(.*)\n", spec)[1])
     assert_allclose(decode("framed", wire)[0], np.array([0, 192, -37]) * 0.00293)
 

@@ -1,4 +1,4 @@
-"""Our own protocol, as docs/boards/framed.md specifies it."""
+"""Our own protocol, as docs/reference/boards/framed.md specifies it."""
 
 import struct
 from binascii import crc_hqx

@@ -1,4 +1,4 @@
-"""What the recorder's records add to WFDB. docs/recording.md describes them."""
+"""What the recorder's records add to WFDB. docs/guides/recording.md describes them."""
 
 import re
 from datetime import UTC, datetime
