@@ -21,14 +21,21 @@ _LONGEST_RR = samples(3.0)
 # A beat this much further from the average than the middle one, in squared error, is left out.
 _OUTLIER = 2.5
 _SAME_SHAPE = 0.25
+# Shapes are compared over these samples before and after the QRS centre.
+_SHAPE_BEFORE, _SHAPE_AFTER = 24, 40
+# The shortest intervals around a beat that is on time, as shares of the usual ones.
+_ON_TIME_BEFORE, _ON_TIME_AFTER = 0.75, 0.85
+_MAINS_HZ = (50, 60)
+# Hum is read over a stretch that starts this far from the QRS centre, on each side.
+_HUM_GAP_S, _HUM_STRETCH_S = 0.05, 0.25
 
 
 def _hum_fit() -> tuple[np.ndarray, np.ndarray]:
     """The mains tones, and the weights that read their sizes from either side of the QRS."""
     t = (np.arange(LENGTH) - BEFORE) / RATE_HZ
-    tones = np.array([wave(2 * np.pi * hz * t) for hz in (50, 60) for wave in (np.sin, np.cos)])
+    tones = np.array([wave(2 * np.pi * hz * t) for hz in _MAINS_HZ for wave in (np.sin, np.cos)])
     # Two smooth humps, so that the slow P and T waves leak nothing into the fit.
-    probes = tones * np.sin(np.pi * np.clip((abs(t) - 0.05) / 0.25, 0, 1)) ** 2
+    probes = tones * np.sin(np.pi * np.clip((abs(t) - _HUM_GAP_S) / _HUM_STRETCH_S, 0, 1)) ** 2
     return tones.astype(np.float32), np.linalg.solve(probes @ tones.T, probes).astype(np.float32)
 
 
@@ -65,7 +72,7 @@ def average_beats(
     usual_before, usual_after = ranked(before[:count], count // 2), ranked(after[:count], count // 2)
     kept, shortest = 0, usual_after
     for i in range(count):
-        if before[i] >= 0.75 * usual_before and after[i] >= 0.85 * usual_after:
+        if before[i] >= _ON_TIME_BEFORE * usual_before and after[i] >= _ON_TIME_AFTER * usual_after:
             _level(tracks, origin, beats, int(chosen[i]), rows[kept])
             kept, shortest = kept + 1, min(shortest, after[i])
     if kept < MIN_BEATS:
@@ -90,8 +97,9 @@ def _seen(tracks: np.ndarray, column: int) -> bool:
 def _alike(tracks: np.ndarray, column: int, newest: int) -> bool:
     """The normal shape can change, and an average of two shapes would be neither."""
     difference = energy = np.float32(0)
-    one, other = tracks[BAND, column - 24 : column + 40], tracks[BAND, newest - 24 : newest + 40]
-    for i in range(64):
+    one = tracks[BAND, column - _SHAPE_BEFORE : column + _SHAPE_AFTER]
+    other = tracks[BAND, newest - _SHAPE_BEFORE : newest + _SHAPE_AFTER]
+    for i in range(_SHAPE_BEFORE + _SHAPE_AFTER):
         difference += (one[i] - other[i]) ** 2
         energy += one[i] ** 2 + other[i] ** 2
     return bool(difference <= _SAME_SHAPE * energy)

@@ -25,6 +25,8 @@ _DROPPED_SHOWN = samples(10)
 _NO_BEATS = samples(5.5)
 _LONGEST_GAP_S = 10.0
 _QRS_REACH = samples(0.2)
+# A deflection this tall, as a share of the last QRS, may be a beat.
+_MISSED_BEAT_SHARE = 0.4
 
 
 def shape_signs(
@@ -88,4 +90,4 @@ class TimingSigns:
         """A beat that the detector missed leaves the same interval as one that never came."""
         between_mv = self._tracks.window(BAND, start + _QRS_REACH, stop - _QRS_REACH)
         qrs_mv = self._tracks.window(BAND, start - _QRS_REACH, start + _QRS_REACH)
-        return between_mv.size > 0 and bool(abs(between_mv).max() < 0.4 * abs(qrs_mv).max())
+        return between_mv.size > 0 and bool(abs(between_mv).max() < _MISSED_BEAT_SHARE * abs(qrs_mv).max())
