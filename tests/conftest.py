@@ -9,6 +9,7 @@ import pytest
 
 from monitor.evaluation import datasets
 from tests.rigs.processes import Mosquitto, Process, wait_for
+from tests.rigs.secure_broker import certs, ward  # noqa: F401 (fixtures)
 
 
 @pytest.fixture(scope="session")

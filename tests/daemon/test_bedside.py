@@ -15,14 +15,7 @@ from monitor.daemon.settings import Settings
 from monitor.daemon.terminal import Terminal
 from monitor.mqtt.messages import Command, blank_vitals
 from monitor.sources import Block
-
-
-class Messages(list):
-    def publish(self, _topic, message):
-        self.append(message)
-
-    def of(self, kind):
-        return [message for message in self if message["type"] == kind]
+from tests.rigs.bedside import Messages, scenario
 
 
 @pytest.fixture
@@ -35,10 +28,6 @@ def bed():
 def pass_time(monkeypatch):
     monotonic = time.monotonic
     return lambda seconds: monkeypatch.setattr(time, "monotonic", lambda: monotonic() + seconds)
-
-
-def scenario(name, seconds):
-    return Block(synthesise(name, 250, seconds).samples_mv)
 
 
 def test_a_new_high_alarm_ends_the_audio_pause(bed):

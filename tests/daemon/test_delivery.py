@@ -13,6 +13,7 @@ from monitor.daemon import publisher
 from monitor.daemon.bedside import LEFT_OPEN
 from monitor.mqtt.broker import Broker
 from monitor.system.tasks import race
+from tests.rigs.delivery import alarm, until
 from tests.rigs.processes import PATIENCE_S, wait_for
 
 
@@ -73,16 +74,6 @@ def test_the_fault_run_would_notice_each_fault():
 def test_the_latency_benchmark_pairs_decisions_with_arrivals(stopped_broker):
     latencies_ms = latency.measure_latencies_ms(2)
     assert len(latencies_ms) == 2 and min(latencies_ms) > 0
-
-
-async def until(condition):
-    async with asyncio.timeout(PATIENCE_S):
-        while not condition():  # noqa: ASYNC110
-            await asyncio.sleep(0.02)
-
-
-def alarm(number):
-    return {"type": "alarm", "id": str(number), "state": "raised"}
 
 
 def test_a_name_that_does_not_resolve_is_tried_until_it_does(broker, monkeypatch, caplog):

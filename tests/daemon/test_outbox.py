@@ -15,7 +15,7 @@ from monitor.daemon.state_dir import default_state_dir, own_state_dir
 from monitor.errors import InputError
 from monitor.mqtt.broker import Broker
 from monitor.mqtt.messages import Command
-from tests.daemon.test_bedside import Messages, scenario
+from tests.rigs.bedside import Messages, scenario
 from tests.rigs.processes import wait_for
 
 BROKER = Broker("127.0.0.1", 1883)

@@ -11,9 +11,9 @@ import pytest
 
 from monitor.dashboard.access import load_access
 from monitor.errors import InputError
-from tests.mqtt.test_security import certify, certs, ward  # noqa: F401
 from tests.rigs.dashboard import TOKEN, Dashboard, vitals
 from tests.rigs.processes import ecg_monitor, wait_for
+from tests.rigs.secure_broker import certify
 
 ACKNOWLEDGE = {"bed": "bed1", "command": {"command": "acknowledge", "id": "a-1"}}
 
@@ -75,7 +75,7 @@ def test_a_token_guards_all_data(spawn, broker, bed, tmp_path):
     assert TOKEN not in dashboard.process.output
 
 
-def test_the_examples_login_sees_beds_and_may_acknowledge(spawn, ward, certs):  # noqa: F811
+def test_the_examples_login_sees_beds_and_may_acknowledge(spawn, ward, certs):
     certify(certs, "dashboard")
     bed = ward.log_in("bed1")
     bed.send("status", "online", retain=True)

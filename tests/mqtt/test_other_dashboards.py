@@ -20,9 +20,9 @@ from monitor.daemon.settings import load_settings
 from monitor.errors import InputError
 from monitor.mqtt import home_assistant
 from monitor.mqtt.messages import parse_command
-from tests.mqtt.test_security import PASSWORD, certs, ward  # noqa: F401 (fixtures)
 from tests.rigs import ROOT
 from tests.rigs.processes import PATIENCE_S, wait_for
+from tests.rigs.secure_broker import PASSWORD
 
 SCHEMAS = {path.stem: json.loads(path.read_text()) for path in (ROOT / "docs/schemas").glob("*.json")}
 CONFIG_TOPIC = "homeassistant/device/ecg-monitor/bed1/config"
@@ -117,7 +117,7 @@ def named(states, state):
     return {key for key, value in states.items() if value == state}
 
 
-def test_home_assistant_follows_a_bed_under_the_example_access_rules(ward, certs, board, daemon, start_home):  # noqa: F811
+def test_home_assistant_follows_a_bed_under_the_example_access_rules(ward, certs, board, daemon, start_home):
     passwords = ward.config.with_name("passwords")
     passwords.write_text(passwords.read_text().replace("nurse:", "homeassistant:"))
     ward.process.stop(signal.SIGTERM)

@@ -7,7 +7,7 @@ import pytest
 from monitor.reach import command as alarm_command
 from monitor.reach.command import AlarmCommand
 from monitor.system.tasks import race
-from tests.daemon.test_delivery import until
+from tests.rigs.delivery import until
 
 
 def alarm(name, priority, acknowledged=False):
