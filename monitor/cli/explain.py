@@ -30,9 +30,7 @@ def run(args: argparse.Namespace) -> None:
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in ("matplotlib", "pywt"):
             raise
-        raise InputError(
-            "explain needs matplotlib and PyWavelets, the plots extra: pip install matplotlib PyWavelets"
-        ) from None
+        raise InputError("this install is incomplete: pip install matplotlib PyWavelets") from None
 
     options = input_options(vars(args))
     recording = open_recording(args.input, options)

@@ -288,7 +288,7 @@ def test_bad_input_spoils_nothing(tmp_path, monkeypatch, capsys, flags, cause):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_without_the_plots_extra(tmp_path):
+def test_only_explain_needs_the_plotting_packages(tmp_path):
     script = """
 import sys
 sys.modules.update(matplotlib=None, pywt=None)

@@ -1,4 +1,4 @@
-"""Draws a `Moment`. Needs the `plots` extra."""
+"""Draws a `Moment`."""
 
 from collections.abc import Sequence
 from pathlib import Path
