@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := "$(BIN)/python" -m pip install --disable-pip-version-check --quiet --constraint constraints.txt
+INSTALL := "$(BIN)/python" -m pip install --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: demo test lint training-tools constraints
 
@@ -31,11 +31,12 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv "$(VENV)"
 
+# Compiling every module to bytecode would be a long silence, and most are never imported.
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo "Installing into $(VENV); the first time takes a minute or two."
-	$(INSTALL) --editable .
+	@echo "Installing into $(VENV); the first time takes a minute or two, or more on a slow link."
+	$(INSTALL) --no-compile --editable .
 	@touch "$@"
 
 $(VENV)/.installed-%: $(VENV)/.installed
-	$(INSTALL) --editable ".[$*]"
+	$(INSTALL) --quiet --editable ".[$*]"
 	@touch "$@"

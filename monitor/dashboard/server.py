@@ -58,12 +58,17 @@ def run(broker: Broker, access: Access, announce: Callable[[str], None]) -> None
 
 
 @contextlib.asynccontextmanager
-async def serving(broker: Broker, access: Access) -> AsyncIterator[tuple[str, Link]]:
-    """The page's address, and the link that feeds it, which the caller must run."""
+async def serving(
+    broker: Broker, access: Access, progress: Callable[[], str] = lambda: ""
+) -> AsyncIterator[tuple[str, Link]]:
+    """The page's address, and the link that feeds it, which the caller must run.
+
+    A caller that is starting a bed itself says with `progress` why the page has none yet.
+    """
     ward = Ward()
     link = Link(broker, ward)
     with _listen(access) as listener:
-        app = _Site(ward, link, access).application()
+        app = _Site(ward, link, access, progress).application()
         runner = web.AppRunner(app, access_log=None, logger=_http_log, shutdown_timeout=1)
         await runner.setup()
         try:
@@ -90,8 +95,8 @@ def _url(listener: socket.socket) -> str:
 
 
 class _Site:
-    def __init__(self, ward: Ward, link: Link, access: Access) -> None:
-        self._ward, self._link, self._access = ward, link, access
+    def __init__(self, ward: Ward, link: Link, access: Access, progress: Callable[[], str]) -> None:
+        self._ward, self._link, self._access, self._progress = ward, link, access, progress
         self._files = {path.name: path.read_bytes() for path in STATIC.rglob("*") if path.suffix in _TYPES}
 
     def application(self) -> web.Application:
@@ -128,7 +133,7 @@ class _Site:
             raise web.HTTPBadRequest(text=f"traces must give a version for at most {MAX_TRACES} beds")
         await asyncio.sleep(POLL_HOLD_S)
         changes = self._ward.changes(asked["epoch"], asked["version"], traces)
-        return _json(changes | {"broker_up": self._link.is_up})
+        return _json(changes | {"broker_up": self._link.is_up, "progress": self._progress()})
 
     async def history(self, request: web.Request) -> web.Response:
         return _json({"alarms": self._bed(await _fields(request, bed=str)).history()})

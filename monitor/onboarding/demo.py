@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import json
 import logging
 import math
@@ -9,7 +10,8 @@ import signal
 import socket
 import sys
 import tempfile
-from collections.abc import AsyncIterator
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 
 import aiomqtt
@@ -27,10 +29,40 @@ log = logging.getLogger(__name__)
 BED = "demo"
 SHOWN_TOPICS = ("beat", "vitals", "alarm", "alarms")
 EXIT_TIMEOUT_S = 10.0
+PROGRESS_LINE_S = 5.0
 
 
 class _PartEnded(Exception):
     """The simulator or the daemon ended by itself."""
+
+
+class _Progress:
+    """The wait for the daemon's first message, as the terminal and the page show it."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._began_s = time.monotonic()
+        self._is_over = False
+
+    def text(self) -> str:
+        if self._is_over:
+            return ""
+        waited_s = time.monotonic() - self._began_s
+        return f"Not monitoring yet: compiling and loading the signal processing, {waited_s:.0f} s"
+
+    def end(self) -> None:
+        if not self._is_over:
+            self._is_over = True
+            self._console.status("")
+
+    async def show(self) -> None:
+        """Until cancelled. A pipe has no status line, so it gets whole lines, less often."""
+        console = self._console
+        write, period_s = (console.status, 1.0) if console.is_terminal else (console.line, PROGRESS_LINE_S)
+        while text := self.text():
+            write(text)
+            await asyncio.sleep(period_s)
+        await asyncio.Future()
 
 
 def run(seconds: float | None) -> int:
@@ -50,45 +82,36 @@ async def _demonstrate(console: Console, port: Path, seconds: float) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    progress = _Progress(console)
     async with (
         embedded_broker() as broker,
-        serving(broker, Access()) as (url, link),
+        serving(broker, Access(), progress.text) as (url, link),
         broker.client() as subscriber,
     ):
         await subscriber.subscribe([(f"ecg/{BED}/{topic}", 1) for topic in SHOWN_TOPICS])
         console.line(f"Dashboard: {url}", "1")
         console.line("A simulated patient: normal beats, PVCs, then an alarm after about 15 s.")
         console.line(f"Everything below arrives from {broker}, topics ecg/{BED}/#. Ctrl-C stops.")
-        console.line("The first start waits about half a minute, while the signal processing is compiled.")
+        console.line("The first start can take a minute or more, while the signal processing is compiled.")
+        show = functools.partial(_show, subscriber, Terminal(console), progress, seconds)
         try:
-            await race(_play(subscriber, Terminal(console), broker, port, seconds, stop), link.run())
+            await race(_play(show, broker, port, stop), link.run(), progress.show())
         except _PartEnded:
             if not stop.is_set():  # Ctrl-C reaches the other processes too.
                 raise
 
 
-async def _play(
-    subscriber: aiomqtt.Client,
-    terminal: Terminal,
-    broker: Broker,
-    port: Path,
-    seconds: float,
-    stop: asyncio.Event,
-) -> None:
+async def _play(show: Callable[[], Awaitable[None]], broker: Broker, port: Path, stop: asyncio.Event) -> None:
     async with _process("firmware_sim", "--scenario=demo", "--protocol=framed", f"--link={port}") as board:
         await race(_appearance(port), _end_of(board, "simulator"))
         flags = (f"--source={port}", "--protocol=framed", f"--bed={BED}", f"--broker={broker}")
         async with _process("monitor", "run", *flags) as daemon:
-            await race(
-                _show(subscriber, terminal, seconds),
-                _end_of(board, "simulator"),
-                _end_of(daemon, "daemon"),
-                stop.wait(),
-            )
+            await race(show(), _end_of(board, "simulator"), _end_of(daemon, "daemon"), stop.wait())
 
 
-async def _show(subscriber: aiomqtt.Client, terminal: Terminal, seconds: float) -> None:
+async def _show(subscriber: aiomqtt.Client, terminal: Terminal, progress: _Progress, seconds: float) -> None:
     async for received in subscriber.messages:
+        progress.end()
         try:
             message = json.loads(received.payload)
             terminal.publish(message["type"], message)

@@ -1,7 +1,9 @@
 """The page in headless Chromium, against a real server, broker and daemon."""
 
+import re
 import shutil
 import signal
+import sys
 import threading
 
 import pytest
@@ -196,3 +198,27 @@ def test_it_says_that_sound_is_blocked_and_asks_for_the_token(page, spawn, broke
         expect(page.locator(selector)).to_have_text(text)
     page.reload()
     expect(page.locator(".rate b")).to_have_text("172")
+
+
+def test_the_demo_shows_its_progress_until_it_monitors(page, spawn, tmp_path):
+    # The daemon alone is held back, as compiling holds it, until the file is removed.
+    hold = tmp_path / "hold"
+    hold.touch()
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys, time\n"
+        f"while 'run' in sys.orig_argv and os.path.exists({str(hold)!r}):\n    time.sleep(0.05)\n"
+    )
+    demo = spawn("env", f"PYTHONPATH={tmp_path}", sys.executable, "-m", "monitor", "demo")
+    try:
+        demo.wait_for_output("Not monitoring yet")
+        page.goto(re.search(r"Dashboard: (\S+)", demo.output)[1])
+        expect(page.locator("#empty")).to_have_text(re.compile(r"^Not monitoring yet: .*, \d+ s$"))
+        expect(page.locator("#empty")).not_to_have_text(page.inner_text("#empty"))
+        assert page.is_visible("#empty") and "No alarms" not in page.inner_text("body")
+        wait_for(lambda: demo.output.count("Not monitoring yet") > 1, "more progress in the terminal")
+        hold.unlink()
+        demo.wait_for_output("ALARM")
+        expect(page.locator("#census")).to_have_text("1 of 1 monitored")
+        assert page.is_hidden("#empty") and "Not monitoring" not in demo.output.partition("beat N")[2]
+    finally:
+        assert demo.stop(signal.SIGINT) == 0

@@ -40,6 +40,7 @@ export class Feed {
   beds = new Map();
   epoch = "";
   overfull = false;
+  progress = ""; // Why there is no bed yet, if the server knows.
   refusedToken = null;
   #version = 0;
   #brokerUp = false;
@@ -77,6 +78,7 @@ export class Feed {
     }
     this.epoch = news.epoch;
     this.overfull = news.overfull;
+    this.progress = news.progress;
     this.refusedToken = null;
     this.#version = news.version;
     this.#brokerUp = news.broker_up;

@@ -85,7 +85,7 @@ function showBeds(views, outage) {
   find("#login").hidden = feed.refusedToken === null;
   setText(find("#login p"), feed.refusedToken ? "That token was refused." : "");
   find("#empty").hidden = views.length > 0 || Boolean(outage);
-  setText(find("#empty"), "No bed is monitored. Waiting for one to report to the broker.");
+  setText(find("#empty"), feed.progress || "No bed is monitored. Waiting for one to report to the broker.");
 }
 
 function showWard(views) {
