@@ -1,6 +1,6 @@
 # Shared by the checks that run the package on another platform. They set $checkout first.
 
-records="$(cd "$checkout" && cd "${ECG_DATA:-../shared/data}" && pwd)"
+records="$(realpath "${ECG_DATA:?set it to the folder that holds mitdb}")"
 
 # Works in the folder named, which is kept, or else in a temporary one.
 enter_folder() {

@@ -4,12 +4,21 @@ import logging
 import os
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
 from monitor.evaluation import datasets
+from tests.rigs import ROOT
 from tests.rigs.processes import Mosquitto, Process, wait_for
 from tests.rigs.secure_broker import certs, ward  # noqa: F401 (fixtures)
+
+
+def pytest_configure():
+    """Find the recordings in the checkout, or beside it as in CI, for tests and for what they start."""
+    places = (ROOT / "data", ROOT.parent / "shared" / "data")
+    found = next((place for place in places if place.is_dir()), places[0])
+    os.environ["ECG_DATA"] = str(Path(os.environ.get("ECG_DATA") or found).absolute())
 
 
 @pytest.fixture(scope="session")

@@ -18,7 +18,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         description="Run annotated WFDB records through the monitor and score what it reports.",
         epilog="Suites: vf, challenge-2015, false-alarms, af, challenge-2017, challenge-2017-validation, "
         "waves, all. Sets: ds1, ds2, svdb-validation, nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, "
-        "cinc2017-validation, ludb, qtdb. Both are found in the folder that ECG_DATA names.",
+        "cinc2017-validation, ludb, qtdb. Both are found in the folder that ECG_DATA names (default: data).",
     )
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="a record, a folder, a set or a suite")
