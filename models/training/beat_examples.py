@@ -11,6 +11,7 @@ from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.beats.candidates import EMD_SIFTS, CandidateFinder
 from monitor.analysis.networks import Network, Networks, TfliteNetwork
 from monitor.analysis.signal.front_end import FrontEnd
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import Tracks
 from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, signal_time
@@ -47,7 +48,10 @@ def collect(job: Job) -> tuple[Examples, Examples]:
 def _candidate_times(episode: Episode, sifts: int) -> np.ndarray:
     """Labels may know the future, though the networks' inputs never do."""
     tracks = Tracks()
-    front_end, finder = FrontEnd(episode.rate_hz, "auto", tracks), CandidateFinder(tracks)
+    front_end, finder = (
+        FrontEnd(episode.rate_hz, "auto", tracks),
+        CandidateFinder(tracks, Scale(tracks, True)),
+    )
     finder.sifts = sifts
     for piece in np.array_split(episode.ecg_mv, 1 + episode.ecg_mv.size // (10 * RATE_HZ)):
         front_end.push(piece, False)

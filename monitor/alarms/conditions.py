@@ -6,6 +6,7 @@ widen its limit while it is raised, so that a value near the limit cannot make i
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import median
 
 from monitor.alarms.facts import Facts
 from monitor.alarms.limits import AlarmLimits
@@ -15,6 +16,9 @@ Reason = tuple[str, float] | None
 _HYSTERESIS_BPM = 4
 # A pattern of beats is news for this long after its last beat.
 _FRESH_S = 4.5
+# A sudden run is so many times as fast as the beats before it, and each of its intervals is short of theirs.
+_BEATS_BEFORE_RUN, _SUDDEN, _EARLY_RR = 7, 1.3, 0.9
+_FAILED_PULSES = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +32,14 @@ class Condition:
     # When it can become true. Once raised, the clock follows it in any case.
     on_beats: bool = False
     on_the_clock: bool = True
+
+
+def _board_fault(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    return (facts.board_fault, 0.0) if facts.board_fault else None
+
+
+def _wrong_scale(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    return (facts.scale_problem, 0.0) if facts.scale_problem else None
 
 
 def _no_data(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
@@ -109,6 +121,32 @@ def _extreme_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Rea
     return f"{beats} beats at {rate_bpm:.0f} bpm, over {limit_bpm:g}", facts.t - facts.beats[-beats].t
 
 
+def _supraventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    beats, limit_bpm = limits.supraventricular_tachycardia_beats, limits.supraventricular_tachycardia_bpm
+    rate_bpm = facts.rate_bpm(beats)
+    if rate_bpm is None or rate_bpm <= limit_bpm - active * _HYSTERESIS_BPM:
+        return None
+    run_s = facts.t - facts.beats[-beats].t
+    if facts.t - facts.beats[-1].t > _FRESH_S or not (active or _began_suddenly(facts, beats, rate_bpm)):
+        return None
+    return f"A sudden run of {beats} conducted beats at {rate_bpm:.0f} bpm", run_s
+
+
+def _began_suddenly(facts: Facts, beats: int, rate_bpm: float) -> bool:
+    """A sinus node speeds up over many beats, and AF is never even for long."""
+    if facts.labels[-beats:].strip("NS") or len(facts.beats) < beats + _BEATS_BEFORE_RUN:
+        return False
+    rr_s = [beat.rr_s or 0.0 for beat in facts.beats][-beats - _BEATS_BEFORE_RUN :]
+    before_s, run_s = median(rr_s[:_BEATS_BEFORE_RUN]), rr_s[_BEATS_BEFORE_RUN:]
+    return max(run_s) < _EARLY_RR * before_s and before_s > _SUDDEN * 60 / rate_bpm
+
+
+def _pacer_not_capturing(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    if facts.failed_pulses >= (1 if active else _FAILED_PULSES):
+        return "Pacing pulses with no QRS after them", 0.0
+    return None
+
+
 def _bradycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
     if facts.heart_rate and facts.heart_rate < limits.bradycardia_bpm + active * _HYSTERESIS_BPM:
         return f"Heart rate {facts.heart_rate:.0f}, under {limits.bradycardia_bpm:g}", 0.0
@@ -158,11 +196,16 @@ def _frequent_pvcs(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
 
 
 _ECTOPY = ("ventricular_run", "bigeminy", "trigeminy", "frequent_pvcs")
-_FAST = ("extreme_tachycardia", "tachycardia", "atrial_fibrillation")
+_SVT = "supraventricular_tachycardia"
+_FAST = ("extreme_tachycardia", _SVT, "tachycardia", "atrial_fibrillation")
 _SLOW = ("extreme_bradycardia", "bradycardia", "pause")
 
 # An alarm comes before all that it supersedes, so that those are not raised only to be cleared.
 CONDITIONS = (
+    Condition(
+        "board_fault", "technical", _board_fault, clear_after_s=4, supersedes=("no_data", "noisy_signal")
+    ),
+    Condition("wrong_scale", "technical", _wrong_scale),
     Condition("no_data", "technical", _no_data, supersedes=("noisy_signal",)),
     Condition("leads_off", "technical", _leads_off, supersedes=("noisy_signal",)),
     Condition(
@@ -170,7 +213,14 @@ CONDITIONS = (
         "high",
         _ventricular_fibrillation,
         clear_after_s=6,
-        supersedes=("ventricular_tachycardia", "noisy_signal", *_FAST, *_SLOW, *_ECTOPY),
+        supersedes=(
+            "ventricular_tachycardia",
+            "noisy_signal",
+            "pacer_not_capturing",
+            *_FAST,
+            *_SLOW,
+            *_ECTOPY,
+        ),
     ),
     Condition("asystole", "high", _asystole, clear_after_s=3, supersedes=(*_SLOW, *_FAST, *_ECTOPY)),
     Condition(
@@ -196,6 +246,16 @@ CONDITIONS = (
         "high",
         _extreme_tachycardia,
         clear_after_s=6,
+        supersedes=(_SVT, "tachycardia"),
+        on_beats=True,
+        on_the_clock=False,
+    ),
+    Condition("pacer_not_capturing", "medium", _pacer_not_capturing, clear_after_s=5),
+    Condition(
+        _SVT,
+        "medium",
+        _supraventricular_tachycardia,
+        clear_after_s=8,
         supersedes=("tachycardia",),
         on_beats=True,
         on_the_clock=False,

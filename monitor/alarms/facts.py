@@ -12,6 +12,9 @@ class Facts:
     # Of the last 4 s, how much was not seen.
     missing_s: float = 0.0
     leads_off_s: float = 0.0
+    # Why the board's samples cannot be believed, and why their stated scale cannot; None while they can.
+    board_fault: str | None = None
+    scale_problem: str | None = None
     # Why the signal cannot be read, in words; None while it can.
     unreadable: str | None = None
     # How long the signal has been seen with no QRS in it.
@@ -22,6 +25,8 @@ class Facts:
     atrial_fibrillation_s: float = 0.0
     # Whether the waveform lately allowed that a run of V beats is real.
     may_be_ventricular: bool = False
+    # Pacing pulses in the last seconds that brought no QRS when one was overdue.
+    failed_pulses: int = 0
     heart_rate: float | None = None
     no_rate_s: float = 0.0
     pvc_per_min: int = 0

@@ -26,6 +26,8 @@ class AlarmLimits:
     tachycardia_bpm: float = _limit(120, 60, 250)
     extreme_tachycardia_bpm: float = _limit(140, 80, 280)
     extreme_tachycardia_beats: int = _limit(17, 5, 60)
+    supraventricular_tachycardia_bpm: float = _limit(150, 100, 280)
+    supraventricular_tachycardia_beats: int = _limit(5, 4, 50)
     atrial_fibrillation_s: float = _limit(30, 30, 3600)
     pvcs_per_min: int = _limit(10, 1, 99)
     escalate_technical_s: float = _limit(120, 10, 3600)

@@ -10,6 +10,7 @@ from monitor.analysis.rhythm.readability import BEATLESS_S, Readability
 from monitor.analysis.rhythm.ventricular import VentricularSpells
 from monitor.analysis.rhythm.window_classifier import WindowClassifier
 from monitor.analysis.signal.fault_meter import STEP, FaultMeter
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import Tracks
 from monitor.analysis.timing import LOOK_AHEAD, RATE_HZ
 from monitor.events import Beat
@@ -21,10 +22,11 @@ _STANDSTILL_S = 4.0
 
 
 class FactGatherer:
-    def __init__(self, tracks: Tracks, waveform: WindowClassifier) -> None:
+    def __init__(self, tracks: Tracks, scale: Scale, waveform: WindowClassifier) -> None:
+        self._scale = scale
         self._watch = FaultMeter(tracks)
         self._ventricular = VentricularSpells(waveform)
-        self._readability = Readability(tracks, self._watch, self._ventricular)
+        self._readability = Readability(tracks, scale, self._watch, self._ventricular)
         self._heart_rate = HeartRate()
         self._pvc_times: deque[float] = deque(maxlen=360)
         self._last_complex = self._last_interval = 0
@@ -67,6 +69,8 @@ class FactGatherer:
         """Call every half second."""
         facts, watch = self.facts, self._watch
         watch.update(now)
+        self._readability.follow_level(now)
+        facts.scale_problem = self._scale.problem
         facts.missing_s, facts.leads_off_s = watch.missing_s, watch.leads_off_s
         self.lost = watch.missing_s + watch.leads_off_s >= _LOST_S and watch.unseen_now_s > 0
         if now % RATE_HZ == 0:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from monitor.alarms.lifecycle import StandingAlarm
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.networks import load_networks
-from monitor.analysis.signal.tracks import ECG, SEEN, STATUS
+from monitor.analysis.signal.scale import State
+from monitor.analysis.signal.tracks import ECG, PULSE, SEEN, STATUS
 from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, samples
 from monitor.errors import InputError
@@ -23,7 +24,8 @@ class Pipeline:
     """Analyses one ECG lead as it arrives. Causal, with no clock and no I/O beyond loading its models.
 
     The events never depend on how the input is cut into blocks. Alarm ids are `stream_id` and a count, so
-    give each run its own `stream_id` where they must be unique across runs.
+    give each run its own `stream_id` where they must be unique across runs. With `calibrated=False` the
+    samples may be in any unit, and the scale is learned from the patient's complexes.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class Pipeline:
         mains: Mains = "auto",
         limits: AlarmLimits | None = None,
         stream_id: str = "",
+        calibrated: bool = True,
         _models: Path | None = None,  # for scoring other models than the shipped ones
     ) -> None:
         if not isinstance(rate_hz, SupportsFloat) or not MIN_INPUT_HZ <= rate_hz <= MAX_INPUT_HZ:
@@ -42,7 +45,12 @@ class Pipeline:
         if mains not in (50, 60, "auto"):
             raise InputError(f"mains must be 50, 60 or 'auto', not {mains!r}")
         self._stages = Stages(
-            float(rate_hz), mains, limits or AlarmLimits(), stream_id, load_networks(_models)
+            float(rate_hz),
+            mains,
+            limits or AlarmLimits(),
+            stream_id,
+            load_networks(_models),
+            bool(calibrated),
         )
         self._flushed = False
 
@@ -53,6 +61,8 @@ class Pipeline:
         block = np.array(samples_mv, dtype=np.float64, ndmin=1)
         if block.ndim != 1:
             raise InputError(f"samples must be a 1-D array of one lead, not of shape {block.shape}")
+        if self._stages.assessment.facts.board_fault:
+            block[:], leads_off = np.nan, False
         return self._stages.push(block, bool(leads_off))
 
     def flush(self) -> list[Event]:
@@ -78,8 +88,26 @@ class Pipeline:
         first, last = max(start, now - samples(_WAVEFORM_KEPT_S), 0), min(stop, now)
         if first < last:
             seen = tracks.window(STATUS, first, last) == SEEN
-            ecg_mv[first - start : last - start] = np.where(seen, tracks.window(ECG, first, last), np.nan)
+            ecg_mv[first - start : last - start] = np.where(
+                seen, tracks.window(ECG, first, last) / self._stages.scale.mv, np.nan
+            )
         return ecg_mv
+
+    def pacing_pulses(self, start_t: float, end_t: float) -> list[float]:
+        """The times of the pacing pulses in that span, within the last minute."""
+        now = self._stages.now
+        first, last = max(samples(start_t), now - samples(_WAVEFORM_KEPT_S), 0), min(samples(end_t), now)
+        heights = self._stages.tracks.window(PULSE, first, max(last, first))
+        return ((first + np.flatnonzero(heights > 0.15 * self._stages.scale.mv)) / RATE_HZ).round(3).tolist()
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether `waveform` is in true mV: a scale was stated, and has not proved impossible."""
+        return self._stages.scale.state is State.STATED
+
+    def _distrust(self, reason: str | None) -> None:
+        """While there is a reason, what is pushed counts as missing, and `board_fault` gives the reason."""
+        self._stages.assessment.facts.board_fault = reason
 
     @property
     def alarms(self) -> list[StandingAlarm]:

@@ -25,6 +25,7 @@ from monitor.analysis.rhythm.atrial import RhythmClassifier
 from monitor.analysis.rhythm.window_classifier import WindowClassifier
 from monitor.analysis.signal.fault_meter import STEP
 from monitor.analysis.signal.front_end import FrontEnd
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import MAX_APPEND, Tracks
 from monitor.analysis.timing import LOOK_AHEAD, RATE_HZ, TICK
 from monitor.analysis.waves.intervals import IntervalMeter
@@ -34,18 +35,27 @@ from monitor.input_limits import Mains
 
 class Stages:
     def __init__(
-        self, rate_hz: float, mains: Mains, limits: AlarmLimits, stream_id: str, networks: Networks
+        self,
+        rate_hz: float,
+        mains: Mains,
+        limits: AlarmLimits,
+        stream_id: str,
+        networks: Networks,
+        calibrated: bool = True,
     ) -> None:
         self.tracks = Tracks()
-        self.front_end = FrontEnd(rate_hz, mains, self.tracks)
-        self.finder = CandidateFinder(self.tracks)
-        self.families = Families(self.tracks)
+        self.front_end = FrontEnd(rate_hz, mains, self.tracks, calibrated)
+        self.scale = Scale(self.tracks, calibrated)
+        self.finder = CandidateFinder(self.tracks, self.scale)
+        self.families = Families(self.tracks, self.scale)
         self.intervals = RrHistory()
-        self.detector = QrsDecider(self.tracks, self.families, self.intervals, networks.qrs)
+        self.detector = QrsDecider(self.tracks, self.scale, self.families, self.intervals, networks.qrs)
         self.labeller = BeatLabeller(self.tracks, self.families, self.intervals, networks.beat)
-        self.assessment = FactGatherer(self.tracks, WindowClassifier(self.tracks, networks.waveform))
-        self.rhythm = RhythmClassifier(self.tracks, self.families, networks.rhythm)
-        self.waves = IntervalMeter(self.tracks)
+        self.assessment = FactGatherer(
+            self.tracks, self.scale, WindowClassifier(self.tracks, self.scale, networks.waveform)
+        )
+        self.rhythm = RhythmClassifier(self.tracks, self.scale, self.families, networks.rhythm)
+        self.waves = IntervalMeter(self.tracks, self.scale)
         self.alarms = AlarmBoard(limits, stream_id)
         self.now = 0
         self._rate_hz = rate_hz
@@ -97,6 +107,7 @@ class Stages:
         self.finder.advance()
         while self.now + TICK <= end:
             self.now += TICK
+            self.scale.update(self.now)
             self._find_beats(self.now, events)
             if self.now % STEP == 0:
                 self._assess(events)

@@ -8,6 +8,7 @@ import wfdb
 
 from firmware_sim.scenarios import synthesise
 from monitor import Pipeline
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import BAND, RAW, Tracks
 from monitor.analysis.timing import RATE_HZ as TRACK_HZ
 from monitor.analysis.waves.intervals import IntervalMeter
@@ -145,7 +146,7 @@ def test_af_withdraws_the_p_wave_at_once():
     tracks.append(20 * TRACK_HZ)
     tracks.window(RAW, 0, tracks.end)[:] = drawn(beat_t, 20, rate_hz=TRACK_HZ)
     tracks.window(BAND, 0, tracks.end)[:] = 0
-    watch = IntervalMeter(tracks)
+    watch = IntervalMeter(tracks, Scale(tracks, calibrated=True))
     for t in beat_t:
         watch.add_beat(Beat(t, "N", 1.0, 0.8, None), round((t + 0.04) * TRACK_HZ), True)
     assert watch.read(tracks.end, 75, "normal")[0]["pr_ms"] == pytest.approx(160, abs=15)

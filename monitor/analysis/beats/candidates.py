@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import BAND, ECG, ENVELOPE, MAX_APPEND, STATUS, Tracks
 from monitor.analysis.timing import LOOK_AHEAD
 from monitor.dsp.emd import make_workspace, sift_modes
@@ -44,9 +45,9 @@ class Candidate(NamedTuple):
 class CandidateFinder:
     """Works ahead on whatever has arrived; `due` releases a candidate only when its time has come."""
 
-    def __init__(self, tracks: Tracks) -> None:
+    def __init__(self, tracks: Tracks, scale: Scale) -> None:
         self.sifts = EMD_SIFTS  # With none, the modes sum to the plain band: detection without EMD.
-        self._tracks = tracks
+        self._tracks, self._scale = tracks, scale
         self._modes = np.empty((EMD_IMFS + 1, EMD_WINDOW))
         self._work = make_workspace(EMD_WINDOW)
         self._found = np.empty((MAX_APPEND // _PEAK_REACH + 8, len(Candidate._fields)))
@@ -71,8 +72,10 @@ class CandidateFinder:
             self._waiting.append(Candidate(int(at), height, floor, amplitude_mv, int(last_blind)))
 
     def due(self, now: int) -> Candidate | None:
-        if self._waiting and self._waiting[0].at + LOOK_AHEAD <= now:
-            return self._waiting.popleft()
+        while self._waiting and self._waiting[0].at + LOOK_AHEAD <= now:
+            candidate = self._waiting.popleft()
+            if candidate.amplitude_mv >= MIN_QRS_MV * self._scale.mv:
+                return candidate
         return None
 
 
@@ -118,7 +121,7 @@ def _find_peaks(
         centre = column + _off_peak(envelope, column) - BAND_DELAY
         complex_mv = tracks[ECG, centre - _QRS_REACH : centre + _QRS_REACH]
         amplitude_mv = spread(complex_mv)
-        if amplitude_mv < MIN_QRS_MV or tracks[STATUS, centre] > 0 or centre + origin < 0:
+        if amplitude_mv == 0 or tracks[STATUS, centre] > 0 or centre + origin < 0:
             continue
         found[count, 0] = centre + origin
         found[count, 1] = height

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.analysis.beats import shapes
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import ECG, Tracks
 from monitor.analysis.timing import samples
 
@@ -32,7 +33,8 @@ class Family:
     earliness: float = 0.0  # mean log of its RR over the RR before: ectopic families come early
     r_offset: int = 0
     width: float = 0.0
-    height: float = 0.0
+    height: float = 0.0  # of its envelope
+    size: float = 0.0  # the span of its QRS
     plain_beats: int = 0  # how many more may be called N without asking the network
     plain_probabilities: Sequence[float] = ()
 
@@ -47,8 +49,8 @@ class Family:
 
 
 class Families:
-    def __init__(self, tracks: Tracks) -> None:
-        self._tracks = tracks
+    def __init__(self, tracks: Tracks, scale: Scale) -> None:
+        self._tracks, self._scale = tracks, scale
         self.shapes = np.zeros((MAX_FAMILIES, 2, shapes.LENGTH), np.float32)
         self.distances = np.zeros(MAX_FAMILIES)
         self.shifts = np.zeros(MAX_FAMILIES, np.int64)
@@ -75,7 +77,7 @@ class Families:
 
     def likeness(self, at: int, family: Family, part: slice) -> float:
         beat_mv = self._tracks.window(ECG, at - shapes.BEFORE + part.start, at - shapes.BEFORE + part.stop)
-        return shapes.likeness(beat_mv, self.shapes[family.slot, shapes.SHAPE_ECG, part])
+        return shapes.likeness(beat_mv, self.shapes[family.slot, shapes.SHAPE_ECG, part], self._scale.mv)
 
     def commonest_other(self) -> Family | None:
         others = [f for f in self.members if f is not self.normal and f.beats >= ESTABLISHED_BEATS]
@@ -94,7 +96,7 @@ class Families:
         """Average the beat at `at` into its family. Young families learn faster than `weight` asks."""
         family.beats += 1
         weight = max(weight, 1 / family.beats)
-        family.r_offset, family.width = shapes.blend_shape(
+        family.r_offset, family.width, family.size = shapes.blend_shape(
             self._tracks.data, at - self._tracks.origin, self.shapes[family.slot], weight
         )
         family.height += weight * (height - family.height)

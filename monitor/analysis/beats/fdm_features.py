@@ -120,7 +120,7 @@ def _fill_series(
     series: np.ndarray,
 ) -> None:
     qrs_mv = normal_mv[shapes.QRS_START : shapes.QRS_START + shapes.QRS_LENGTH]
-    gain = 5 / max(spread(qrs_mv), 0.1)
+    gain = 5 / spread(qrs_mv)
     beat_mv = tracks[ECG, column - shapes.BEFORE : column + shapes.AFTER]
     for i in range(scratch.size):
         scratch[i] = gain * beat_mv[2 * i]

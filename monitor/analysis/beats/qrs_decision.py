@@ -11,6 +11,7 @@ from monitor.analysis.beats.candidates import Candidate
 from monitor.analysis.beats.families import ESTABLISHED_BEATS, SAME_SHAPE, Families, Family
 from monitor.analysis.beats.rr_history import LONGEST_RR_S, RrHistory
 from monitor.analysis.networks import Network
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import BAND, ECG, Tracks
 from monitor.analysis.timing import LOOK_AHEAD, RATE_HZ, samples
 from monitor.dsp.kernel import window_kernel
@@ -37,6 +38,7 @@ _ON_TIME_EARLINESS, _ON_TIME_RR = -0.12, 0.85
 _EARLINESS_BEATS = 12
 _LEVEL_WEIGHT = 0.125
 _SMALL_QRS_MV = 0.4
+_CLEAN_FLOOR = 0.4
 
 
 @dataclass(slots=True)
@@ -58,8 +60,10 @@ class Complex:
 
 
 class QrsDecider:
-    def __init__(self, tracks: Tracks, families: Families, intervals: RrHistory, network: Network) -> None:
-        self._tracks = tracks
+    def __init__(
+        self, tracks: Tracks, scale: Scale, families: Families, intervals: RrHistory, network: Network
+    ) -> None:
+        self._tracks, self._scale = tracks, scale
         self._families = families
         self._intervals = intervals
         self._network = network
@@ -143,7 +147,7 @@ class QrsDecider:
             math.log(candidate.amplitude_mv / largest),
             candidate.floor / candidate.height,
             # Absolute size counts only among small complexes, so that gain changes nothing else.
-            math.log(min(candidate.amplitude_mv / _SMALL_QRS_MV, 1.0)),
+            math.log(min(candidate.amplitude_mv / (_SMALL_QRS_MV * self._scale.mv), 1.0)),
             math.sqrt(max(distance, 0.0)),
             min(normal.beats, 4 * ESTABLISHED_BEATS) / (4 * ESTABLISHED_BEATS) if normal else 0.0,
             float(other is not None),
@@ -173,6 +177,12 @@ class QrsDecider:
         on_time = earliness > _ON_TIME_EARLINESS and rr_s > _ON_TIME_RR * intervals.recent_s
         families.vote(family, rr_s, on_time, ventricular)
         beat.is_normal = family is families.normal
+        if (
+            beat.is_normal
+            and family.beats >= ESTABLISHED_BEATS
+            and candidate.floor < _CLEAN_FLOOR * candidate.height
+        ):
+            self._scale.add_normal_qrs(family.size)
         beat.peak = beat.at + family.r_offset
         if beat.rr_s is not None:
             intervals.add(min(beat.rr_s, LONGEST_RR_S), beat.is_normal, beat.p_likeness)
@@ -200,7 +210,7 @@ def _fill_series(
     for i in range(length):
         value = series[0, i] = tracks[ECG, np.uintp(first + 2 * i)]
         lowest, highest = min(lowest, value), max(highest, value)
-    range_mv = max(highest - lowest, 0.1)
+    range_mv = highest - lowest
     gain = np.float32(2 / (usual_mv if usual_mv else range_mv))
     for i in range(length):
         series[0, i] = shapes.soften(series[0, i] * gain)
@@ -211,7 +221,7 @@ def _fill_series(
     band[:] = 0
     for i in range(length + lead_in):
         band[i] = tracks[BAND, np.uintp(first + 2 * (i - lead_in))]
-    energy[:] = 1e-9
+    energy[:] = 1e-30
     for tap in range(shapes.QRS_LENGTH // 2):
         shifted = band[tap:]
         for i in range(length):

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor.analysis.signal.tracks import BAND, ECG
 from monitor.dsp.kernel import window_kernel
-from monitor.dsp.stats import total
+from monitor.dsp.stats import spread, total
 
 # A beat window holds the P wave and most of the T wave. All in samples at RATE_HZ.
 BEFORE = 88
@@ -17,7 +17,8 @@ QRS_LENGTH = 64
 MAX_SHIFT = 12
 P_WAVE = slice(BEFORE - 68, BEFORE - 16)
 QRS_AND_ST = slice(BEFORE - 24, BEFORE + 56)
-_TINY = 1e-9
+_TINY = 1e-30
+_FLAT_MV = 0.01
 # Shares of the largest peak and of the steepest slope.
 _LARGE_PEAK, _STEEP = 0.6, 0.17
 
@@ -52,13 +53,19 @@ def match_shapes(
 
 
 @window_kernel
-def blend_shape(tracks: np.ndarray, column: int, shape: np.ndarray, weight: float) -> tuple[int, float]:
-    """Move `shape` towards the beat at `column`. Returns its new R-peak offset and QRS width, in samples."""
+def blend_shape(
+    tracks: np.ndarray, column: int, shape: np.ndarray, weight: float
+) -> tuple[int, float, float]:
+    """Move `shape` towards the beat at `column`. Returns its R-peak offset, QRS width and QRS span."""
     for row, track in ((SHAPE_ECG, ECG), (SHAPE_BAND, BAND)):
         beat_mv = tracks[track, column - BEFORE : column + AFTER]
         for i in range(LENGTH):
             shape[row, i] += weight * (beat_mv[i] - shape[row, i])
-    return _r_offset(shape[SHAPE_ECG]), _qrs_width(shape[SHAPE_ECG])
+    return (
+        _r_offset(shape[SHAPE_ECG]),
+        _qrs_width(shape[SHAPE_ECG]),
+        spread(shape[SHAPE_ECG, QRS_START : QRS_START + QRS_LENGTH]),
+    )
 
 
 @window_kernel
@@ -95,7 +102,7 @@ def _qrs_width(beat_mv: np.ndarray) -> float:
 
 
 @window_kernel
-def likeness(a: np.ndarray, b: np.ndarray) -> float:
+def likeness(a: np.ndarray, b: np.ndarray, mv: float) -> float:
     """1 minus the distance between two stretches, after taking a straight line out of each."""
     count = a.size
     sum_a = sum_b = tilt_a = tilt_b = product = energy = spread = 0.0
@@ -110,7 +117,7 @@ def likeness(a: np.ndarray, b: np.ndarray) -> float:
         energy += a[i] * a[i] + b[i] * b[i]
     product -= sum_a * sum_b / count + tilt_a * tilt_b / spread
     energy -= (sum_a**2 + sum_b**2) / count + (tilt_a**2 + tilt_b**2) / spread
-    return 2 * product / (abs(energy) + 1e-4)
+    return 2 * product / (abs(energy) + (_FLAT_MV * mv) ** 2)
 
 
 @window_kernel

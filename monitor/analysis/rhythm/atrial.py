@@ -5,6 +5,7 @@ import numpy as np
 from monitor.analysis.beats.families import Families
 from monitor.analysis.networks import Network
 from monitor.analysis.rhythm.atrial_features import STEP_S, WINDOW_S, RhythmFeatures
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import Tracks
 from monitor.analysis.timing import RATE_HZ, samples
 from monitor.events import Rhythm
@@ -18,8 +19,8 @@ _AF_BEGINS, _AF_GOES_ON = 0.5, 0.25
 
 
 class RhythmClassifier:
-    def __init__(self, tracks: Tracks, families: Families, network: Network) -> None:
-        self.features = RhythmFeatures(tracks, families)
+    def __init__(self, tracks: Tracks, scale: Scale, families: Families, network: Network) -> None:
+        self.features = RhythmFeatures(tracks, scale, families)
         self._network = network
         self._af_since_s: float | None = None
         self._evidence = np.zeros(len(RHYTHMS))

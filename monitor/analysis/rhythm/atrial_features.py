@@ -7,6 +7,7 @@ import numpy as np
 from monitor.analysis.beats import shapes
 from monitor.analysis.beats.families import Families
 from monitor.analysis.beats.labels import Labelled
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import ECG, Tracks
 from monitor.analysis.timing import RATE_HZ, samples
 from monitor.dsp.emd import make_workspace, sift_modes
@@ -32,8 +33,8 @@ _STEP = samples(STEP_S) // _STRIDE
 
 
 class RhythmFeatures:
-    def __init__(self, tracks: Tracks, families: Families) -> None:
-        self._tracks = tracks
+    def __init__(self, tracks: Tracks, scale: Scale, families: Families) -> None:
+        self._tracks, self._scale = tracks, scale
         self._families = families
         self._beats = np.zeros((LENGTH, _COLUMNS))  # a ring
         self._count = 0
@@ -84,7 +85,7 @@ class RhythmFeatures:
         self.series[SPECTRUM_ROWS] = np.sqrt(self._spectrum * (8 / size_mv))
         self.context[-3:] = (
             normal.width / 12 - 2,
-            math.log(min(size_mv, 0.5) / 0.5),
+            math.log(min(size_mv / self._scale.mv, 0.5) / 0.5),
             min(now / samples(WINDOW_S), 1),
         )
         rr_s, steps = self._scratch
@@ -99,7 +100,7 @@ class RhythmFeatures:
 def _fill_shape(normal_mv: np.ndarray, out: np.ndarray) -> float:
     """The normal beat whole, and magnified so that a P wave shows. Returns its size."""
     qrs_mv = normal_mv[shapes.QRS_START : shapes.QRS_START + shapes.QRS_LENGTH]
-    size_mv = max(spread(qrs_mv), 0.1)
+    size_mv = spread(qrs_mv)
     baseline_mv = total(normal_mv[: shapes.QRS_START]) / shapes.QRS_START
     for i in range(LENGTH):
         level = (normal_mv[2 * i] - baseline_mv) / size_mv

@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.analysis.beats.shapes import soften
 from monitor.analysis.networks import Network
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import ECG, Tracks
 from monitor.analysis.timing import RATE_HZ
 from monitor.dsp.kernel import window_kernel
@@ -34,14 +35,18 @@ ORGANISED = Look(1.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class WindowClassifier:
-    def __init__(self, tracks: Tracks, network: Network) -> None:
-        self._tracks = tracks
+    def __init__(self, tracks: Tracks, scale: Scale, network: Network) -> None:
+        self._tracks, self._scale = tracks, scale
         self._network = network
         self._series = np.zeros(SERIES_SHAPE, np.float32)
         self._context = np.zeros(CONTEXT_SIZE, np.float32)
 
     def look(self, now: int) -> Look:
-        describe_window(self._tracks.window(ECG, now - WINDOW_S * RATE_HZ, now), self._series, self._context)
+        describe_window(
+            self._tracks.window(ECG, now - WINDOW_S * RATE_HZ, now) / np.float32(self._scale.mv),
+            self._series,
+            self._context,
+        )
         return Look(*self._network(self._series, self._context))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.analysis.signal.tracks import ECG, HUM, LEADS_OFF, MISSING, RAW, STATUS, Tracks
+from monitor.analysis.signal.tracks import ECG, HUM, LEADS_OFF, MISSING, PULSE, RAW, STATUS, Tracks
 from monitor.analysis.timing import RATE_HZ
 from monitor.dsp.kernel import window_kernel
 from monitor.dsp.stats import extent, total
@@ -11,7 +11,7 @@ STEP = RATE_HZ // 2
 _STEPS_KEPT = 8
 _CLIPPED_SHARE = 0.25
 _RAIL_MARGIN = 0.08  # of the range
-_STILL_MV = 1e-6
+_STILL = 3e-7  # of the level: the rounding of a track
 
 
 class FaultMeter:
@@ -26,6 +26,7 @@ class FaultMeter:
         self.is_still = False
         self.is_clipping = False
         self.hum_mv = self.ecg_mv = 0.0  # RMS
+        self.level = 0.0  # the mean of the last half second
 
     @property
     def seen_share(self) -> float:
@@ -42,13 +43,14 @@ class FaultMeter:
             self.is_clipping,
             self.hum_mv,
             self.ecg_mv,
+            self.level,
         ) = _measure(tracks.data, now - tracks.origin, self._steps, self._count % _STEPS_KEPT)
 
 
 @window_kernel
 def _measure(
     tracks: np.ndarray, stop: int, steps: np.ndarray, slot: int
-) -> tuple[float, float, float, bool, bool, float, float]:
+) -> tuple[float, float, float, bool, bool, float, float, float]:
     missing, leads_off, hum_energy, ecg_energy = steps[0], steps[1], steps[2], steps[3]
     railed, lowest, highest = steps[4], steps[5], steps[6]
     raw_mv, status = tracks[RAW, stop - STEP : stop], tracks[STATUS, stop - STEP : stop]
@@ -79,8 +81,9 @@ def _measure(
         total(missing),
         total(leads_off),
         missing[slot] + leads_off[slot],
-        high_mv - low_mv < _STILL_MV,
+        high_mv - low_mv <= _STILL * abs(high_mv) and total(tracks[PULSE, stop - STEP : stop]) == 0,
         total(railed) > _CLIPPED_SHARE * _STEPS_KEPT,
         np.sqrt((hum_energy[slot] + hum_energy[slot - 1]) / (2 * STEP)),
         np.sqrt((ecg_energy[slot] + ecg_energy[slot - 1]) / (2 * STEP)),
+        total(raw_mv) / STEP,
     )

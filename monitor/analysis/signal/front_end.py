@@ -1,9 +1,23 @@
-"""From input samples to clean tracks: mark what was not seen, resample, filter."""
+"""From input samples to clean tracks: mark what was not seen, cut out pacing pulses, resample, filter."""
+
+from collections import deque
 
 import numpy as np
 
-from monitor.analysis.signal.tracks import BAND, ECG, HUM, LEADS_OFF, MISSING, RAW, SEEN, STATUS, Tracks
-from monitor.analysis.timing import RATE_HZ
+from monitor.analysis.signal.pacing import PulseCutter
+from monitor.analysis.signal.tracks import (
+    BAND,
+    ECG,
+    HUM,
+    LEADS_OFF,
+    MISSING,
+    PULSE,
+    RAW,
+    SEEN,
+    STATUS,
+    Tracks,
+)
+from monitor.analysis.timing import RATE_HZ, samples
 from monitor.dsp import filters
 from monitor.dsp.kernel import kernel
 from monitor.dsp.resample import Resampler
@@ -15,13 +29,18 @@ _BRIDGED_GAP_S = 0.02
 _CONSTANT_S = 2.25
 # Beyond any amplifier's offset; such a sample is corrupt, and would ring in the filters for minutes.
 _LARGEST_MV = 1e5
+# Beyond any converter's count.
+_LARGEST_UNCALIBRATED = 1e10
 _HELD, _MISSING_RUN, _CONSTANT_RUN = range(3)
 _SECTIONS = 7
 
 
 class FrontEnd:
-    def __init__(self, rate_hz: float, mains: Mains, tracks: Tracks) -> None:
+    def __init__(self, rate_hz: float, mains: Mains, tracks: Tracks, calibrated: bool = True) -> None:
         self._tracks = tracks
+        self._largest = _LARGEST_MV if calibrated else _LARGEST_UNCALIBRATED
+        self._cutter = PulseCutter(rate_hz)
+        self._pulses: deque[tuple[float, float]] = deque()  # those within the resampler's short wait
         self._resampler = Resampler(rate_hz, RATE_HZ)
         self._bridged = max(int(_BRIDGED_GAP_S * rate_hz), 1)
         self._constant = int(_CONSTANT_S * rate_hz)
@@ -42,19 +61,34 @@ class FrontEnd:
     def push(self, samples_mv: np.ndarray, leads_off: bool) -> None:
         held = np.empty(samples_mv.size)
         status = np.empty(samples_mv.size, np.uint8)
-        _screen(samples_mv, leads_off, self._bridged, self._constant, self._screen_state, held, status)
-        self._filter(*self._resampler.push(held, status))
+        _screen(
+            samples_mv,
+            leads_off,
+            self._bridged,
+            self._constant,
+            self._largest,
+            self._screen_state,
+            held,
+            status,
+        )
+        self._filter(held, status)
 
     def hold(self, count: int) -> None:
         """Continue the last value, to push the end of a stream through the stages that look ahead."""
         held = np.full(count, np.nan_to_num(self._screen_state[_HELD]))
-        self._filter(*self._resampler.push(held, np.full(count, SEEN, np.uint8)))
+        self._filter(held, np.full(count, SEEN, np.uint8))
 
     def _filter(self, samples_mv: np.ndarray, status: np.ndarray) -> None:
+        samples_mv, status, pulses = self._cutter.push(samples_mv, status)
+        samples_mv, status = self._resampler.push(samples_mv, status)
         column = self._tracks.append(samples_mv.size)
         self._settled = _fill_tracks(
             samples_mv, status, self._sections, self._filter_state, self._settled, self._tracks.data, column
         )
+        self._pulses += pulses
+        while self._pulses and samples(self._pulses[0][0]) < self._tracks.end:
+            t, height = self._pulses.popleft()
+            self._tracks.data[PULSE, samples(t) - self._tracks.origin] = height
 
 
 @kernel
@@ -63,6 +97,7 @@ def _screen(
     leads_off: bool,
     bridged: int,
     constant: int,
+    largest: float,
     state: np.ndarray,
     held: np.ndarray,
     status: np.ndarray,
@@ -73,7 +108,7 @@ def _screen(
         if leads_off:
             missing_run = bridged
             status[i] = LEADS_OFF
-        elif abs(value) <= _LARGEST_MV:
+        elif abs(value) <= largest:
             constant_run = constant_run + 1 if value == last else 0
             last, missing_run = value, 0
             status[i] = LEADS_OFF if constant_run >= constant else SEEN
@@ -114,4 +149,5 @@ def _fill_tracks(
         tracks[BAND, at] = band
         tracks[HUM, at] = level - without_mains
         tracks[STATUS, at] = status[i]
+        tracks[PULSE, at] = 0.0
     return settled

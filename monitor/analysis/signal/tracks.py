@@ -4,10 +4,10 @@ import numpy as np
 
 from monitor.analysis.timing import RATE_HZ
 
-# Rows, in mV: the resampled input; the clean ECG; its QRS band; what the mains filters took out.
+# Rows, in the input's units: the resampled input; the clean ECG; its QRS band; the mains hum.
 RAW, ECG, BAND, HUM = range(4)
-# Further rows: the detection envelope, and whether the patient was seen.
-ENVELOPE, STATUS = 4, 5
+# Further rows: the detection envelope; whether the patient was seen; the height of a pacing pulse.
+ENVELOPE, STATUS, PULSE = 4, 5, 6
 SEEN, MISSING, LEADS_OFF = 0, 1, 2
 
 MAX_APPEND = 20 * RATE_HZ
@@ -18,7 +18,7 @@ class Tracks:
     """A window of fixed size. Sample `index` is column `index - origin`; time before the start reads zero."""
 
     def __init__(self) -> None:
-        self.data = np.zeros((6, 2 * _KEPT + MAX_APPEND), np.float32)
+        self.data = np.zeros((7, 2 * _KEPT + MAX_APPEND), np.float32)
         self.origin = -_KEPT
         self.end = 0
 

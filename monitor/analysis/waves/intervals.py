@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import Tracks
 from monitor.analysis.timing import RATE_HZ, samples
 from monitor.analysis.waves.average_beat import AT, LENGTH, MAX_BEATS, MIN_BEATS, average_beats
@@ -68,8 +69,8 @@ _NO_READING = _reading(*_NOTHING)
 
 
 class IntervalMeter:
-    def __init__(self, tracks: Tracks) -> None:
-        self._tracks = tracks
+    def __init__(self, tracks: Tracks, scale: Scale) -> None:
+        self._tracks, self._scale = tracks, scale
         self._timing = TimingSigns(tracks)
         # Each beat's index and then whether it is usable. Room for every other beat to be ectopic.
         self._beats: deque[int] = deque(maxlen=2 * (2 * MAX_BEATS + 2))
@@ -101,7 +102,9 @@ class IntervalMeter:
         elif self._usable_beats >= MIN_BEATS and (now >= self._due or in_af != self._in_af):
             beats, tracks = np.array(self._beats, np.int64).reshape(-1, 2), self._tracks
             self._reading = _reading(
-                *_measure(tracks.data, tracks.origin, now, beats, in_af, self._scratch, self._lists)
+                *_measure(
+                    tracks.data, tracks.origin, self._scale.mv, now, beats, in_af, self._scratch, self._lists
+                )
             )
             settled = self._usable_beats > MAX_BEATS and self._reading.waves["qrs_ms"]
             self._due, self._in_af = now + (_PERIOD if settled else _SHORT_PERIOD), in_af
@@ -113,6 +116,7 @@ class IntervalMeter:
 def _measure(
     tracks: np.ndarray,
     origin: int,
+    mv: float,
     now: int,
     beats: np.ndarray,
     in_af: bool,
@@ -130,6 +134,10 @@ def _measure(
     if not count:
         return _NOTHING
     rows = scratch[:count]
+    for i in range(LENGTH):
+        beat_mv[i] /= mv
+        for k in range(count):
+            rows[k, i] /= mv
     onset, end, qrs_mv = find_qrs(beat_mv, work)
     if onset == NOT_FOUND:
         return _NOTHING
