@@ -127,6 +127,13 @@ def test_an_altered_signal_keeps_its_timing(folder, rate_hz):
     assert np.abs(altered_mv[: len(expected_mv)] - expected_mv).max() < 0.2
 
 
+def test_recordings_are_sought_in_the_working_directory(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("ECG_DATA")
+    assert main(["evaluate", "ds2"]) == 2
+    assert "needs data/mitdb/100.hea: set ECG_DATA" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
