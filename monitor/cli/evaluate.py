@@ -8,7 +8,11 @@ from pathlib import Path
 
 from monitor.errors import InputError
 
-_SCORERS = ("beats", "vf", "challenge-2015", "false-alarms", "af", "challenge-2017", "waves")
+_SPLICING_SCORERS = ("arrests", "uncalibrated")
+_SCORERS = (
+    *("beats", "vf", "challenge-2015", "false-alarms", "af", "challenge-2017", "waves"),
+    *_SPLICING_SCORERS,
+)
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -17,8 +21,9 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="score beats, alarms and rhythms against reference annotations",
         description="Run annotated WFDB records through the monitor and score what it reports.",
         epilog="Suites: vf, challenge-2015, false-alarms, af, challenge-2017, challenge-2017-validation, "
-        "waves, all. Sets: ds1, ds2, svdb-validation, nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, "
-        "cinc2017-validation, ludb, qtdb. Both are found in the folder that ECG_DATA names (default: data).",
+        "waves, arrests, folds, all. Sets: ds1, ds2, mitdb-training, mitdb-paced, svdb, svdb-validation, "
+        "nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, cinc2017-validation, ludb, qtdb, qtdb-beats. "
+        "Both are found in the folder that ECG_DATA names (default: data).",
     )
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="a record, a folder, a set or a suite")
@@ -36,6 +41,10 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add("--gain", type=float, metavar="X", help="multiply the signal by X")
     add("--resample", type=float, metavar="HZ", help="feed the signal at this rate")
     add("--robustness", action="store_true", help="compare polarities, gains, rates and the second lead")
+
+    add = parser.add_argument_group("for spliced arrests").add_argument
+    add("--trials", type=int, metavar="N", help="trials of each kind at each rate (default: 60)")
+    add("--seed", type=int, metavar="N", help="draw other trials (default: 0)")
 
     add = parser.add_argument_group("to score existing annotation files").add_argument
     add("--test", metavar="EXT", help="their extension, such as mon")
@@ -55,9 +64,10 @@ def run(args: argparse.Namespace) -> int:
 def _evaluate(args: argparse.Namespace) -> int:
     from monitor.evaluation import tables
     from monitor.evaluation.alterations import ROBUSTNESS, Condition
-    from monitor.evaluation.evaluation import Settings, evaluate
+    from monitor.evaluation.evaluation import evaluate
     from monitor.evaluation.model_choice import ModelChoice
     from monitor.evaluation.scorers.ec57 import LEARNING_PERIOD_S
+    from monitor.evaluation.settings import Settings
     from monitor.evaluation.suites import BEATS, SUITES, plan_tables
     from monitor.sources.options import input_options
 
@@ -68,10 +78,13 @@ def _evaluate(args: argparse.Namespace) -> int:
     start_s = LEARNING_PERIOD_S if args.start is None else args.start
     plan = plan_tables(args.inputs, args.score or BEATS, reference)
     _check_beat_options(args, [scorer for scorer, _ in plan if scorer != BEATS], len(plan))
+    splicing = {name: value for name in ("trials", "seed") if (value := getattr(args, name)) is not None}
+    if splicing and not any(scorer in _SPLICING_SCORERS for scorer, _ in plan):
+        raise InputError(f"--{next(iter(splicing))} applies to arrests only")
     base = Condition(args.lead or 0, (args.gain or 1.0) * (-1 if args.invert else 1), args.resample)
     conditions = ROBUSTNESS if args.robustness else {base.describe(): base}
     mains = input_options({"mains": args.mains}).mains
-    settings = Settings(reference, start_s, mains, ModelChoice(args.models), test, args.test_dir)
+    settings = Settings(reference, start_s, mains, ModelChoice(args.models), test, args.test_dir, **splicing)
     results = evaluate(plan, conditions, settings, args.jobs or _cores())
 
     if args.json:
@@ -93,11 +106,13 @@ def _check_beat_options(args: argparse.Namespace, other_scorers: list[str], tabl
 
 
 def _check(args: argparse.Namespace) -> None:
-    for name in ("jobs", "gain", "resample"):
+    for name in ("jobs", "gain", "resample", "trials"):
         if (value := getattr(args, name)) is not None and not 0 < value < math.inf:
             raise InputError(f"--{name} must be a number above 0, not {value:g}")
     if args.start is not None and not 0 <= args.start < math.inf:
         raise InputError(f"--start must be 0 or more seconds, not {args.start:g}")
+    if args.seed is not None and args.seed < 0:
+        raise InputError(f"--seed must be 0 or more, not {args.seed}")
     if args.test_dir and not args.test:
         raise InputError("--test-dir needs --test, the extension of the files in it")
     alterations = [name for name in ("lead", "invert", "gain", "resample") if getattr(args, name)]

@@ -7,6 +7,7 @@ from pathlib import Path
 from monitor.analysis.networks import load_networks
 from monitor.errors import InputError
 from monitor.evaluation import datasets
+from monitor.evaluation.records import Record
 
 
 class ModelChoice:
@@ -28,18 +29,17 @@ class ModelChoice:
                 f"{missing[0]}: no such folder, and cross-validation needs all {len(folds)} folds"
             )
 
-    def folder_for(self, record_name: str) -> Path | None:
-        folder = self._folder
-        if self._folds and (database := datasets.cross_validated_database(record_name)):
-            folder = self._folds[datasets.fold_of(database, record_name)]
+    def folder_for(self, record: Record) -> Path | None:
+        fold = fold_holding_out(record)
+        folder = self._folds[fold] if self._folds and fold is not None else self._folder
         return folder and _checked(folder.absolute())
 
-    def cross_validates(self, record_names: Sequence[str]) -> bool | None:
+    def cross_validates(self, records: Sequence[Record]) -> bool | None:
         """None if no record needs it."""
-        return bool(self._folds) if any(map(datasets.cross_validated_database, record_names)) else None
+        return bool(self._folds) if any(map(_database, records)) else None
 
-    def note(self, record_names: Sequence[str]) -> str | None:
-        databases = ", ".join(sorted(set(filter(None, map(datasets.cross_validated_database, record_names)))))
+    def note(self, records: Sequence[Record]) -> str | None:
+        databases = ", ".join(sorted(set(filter(None, map(_database, records)))))
         if not databases:
             return None
         if self._folds:
@@ -53,6 +53,16 @@ class ModelChoice:
             f"Not cross-validated: the shipped models trained on records of {databases}, so these figures "
             "flatter. Give --models a folder with folds for fair ones."
         )
+
+
+def fold_holding_out(record: Record) -> int | None:
+    """None if no model trains on the record."""
+    database = _database(record)
+    return datasets.fold_of(database, record.path.name) if database else None
+
+
+def _database(record: Record) -> str | None:
+    return datasets.cross_validated_database(record.path.name, record.frame_rate_hz)
 
 
 @cache

@@ -21,10 +21,15 @@ class Observation:
     alarms: list[AlarmEpisode] = field(default_factory=list)
     af: list[Span] = field(default_factory=list)  # while the latest vitals said so
     waves: list[tuple[float, Waves]] = field(default_factory=list)  # at each change
+    heart_rates: list[tuple[float, float | None]] = field(default_factory=list)  # of each vitals
     rhythm: Rhythm | None = None  # of the summary
 
     def active(self, *names: str) -> list[Span]:
         return [alarm.active for alarm in self.alarms if alarm.raised.name in names]
+
+    def heart_rate_at(self, t: float) -> float | None:
+        """What the latest vitals showed."""
+        return next((rate_bpm for shown_t, rate_bpm in reversed(self.heart_rates) if shown_t <= t), None)
 
 
 def observe(events: Iterable[Event]) -> Observation:
@@ -47,7 +52,9 @@ def observe(events: Iterable[Event]) -> Observation:
             af_since_t = event.t if event.rhythm == "af" else None
             if isinstance(event, Summary):
                 seen.seconds, seen.rhythm = event.t, event.rhythm
-            elif not seen.waves or seen.waves[-1][1] != event.waves:
+                continue
+            seen.heart_rates.append((event.t, event.heart_rate))
+            if not seen.waves or seen.waves[-1][1] != event.waves:
                 seen.waves.append((event.t, event.waves))
     seen.af = merge(seen.af)
     seen.alarms = [AlarmEpisode(one, Span(one.t, cleared_t.get(one.id, seen.seconds))) for one in raised]

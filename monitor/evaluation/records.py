@@ -23,6 +23,9 @@ from monitor.sources.recordings import PHYSIONET_PREFIX, find_wfdb_header
 NAMED_SETS: dict[str, tuple[str, Sequence[str] | str]] = {
     "ds1": ("mitdb", datasets.MITDB_DS1),
     "ds2": ("mitdb", datasets.MITDB_DS2),
+    "mitdb-training": ("mitdb", datasets.MITDB_TRAINING),
+    "mitdb-paced": ("mitdb", datasets.MITDB_PACED),
+    "svdb": ("svdb", "*"),
     "svdb-validation": ("svdb", datasets.SVDB_VALIDATION),
     "nstdb": ("nstdb", datasets.NSTDB_TEST),
     "nsrdb": ("nsrdb", "*"),
@@ -33,6 +36,7 @@ NAMED_SETS: dict[str, tuple[str, Sequence[str] | str]] = {
     "cinc2017-validation": ("cinc2017", "A*3"),
     "ludb": ("ludb", "*"),
     "qtdb": ("qtdb", "*"),
+    "qtdb-beats": ("qtdb", datasets.QTDB_WITH_BEATS),
 }
 _RHYTHM_LABELS = "REFERENCE-v3.csv"
 
@@ -53,7 +57,7 @@ def find_records(inputs: Sequence[str], reference: str | None) -> dict[str, list
     groups: dict[str, list[Path]] = {}
     for name in inputs:
         if name.lower() in NAMED_SETS:
-            groups[name.lower()] = _named_set(name.lower())
+            groups[name.lower()] = _set_headers(name.lower(), *NAMED_SETS[name.lower()])
         elif header := find_wfdb_header(name):
             groups.setdefault("records", []).append(header.absolute())
         elif os.path.isdir(name):  # noqa: PTH112 - unlike pathlib, it takes any name without raising
@@ -69,8 +73,16 @@ def find_records(inputs: Sequence[str], reference: str | None) -> dict[str, list
     return {name: [read_record(path) for path in dict.fromkeys(headers)] for name, headers in groups.items()}
 
 
-def _named_set(name: str) -> list[Path]:
-    database, records = NAMED_SETS[name]
+def find_pooled(inputs: Sequence[str], reference: str | None = "atr") -> list[Record]:
+    return [record for group in find_records(inputs, reference).values() for record in group]
+
+
+def find_set(name: str, database: str, records: Sequence[str]) -> list[Record]:
+    """Records that are no input themselves. `name` says what needs them, if one is missing."""
+    return [read_record(path) for path in _set_headers(name, database, records)]
+
+
+def _set_headers(name: str, database: str, records: Sequence[str] | str) -> list[Path]:
     folder = datasets.data_dir() / database
     if isinstance(records, str):
         # PhysioNet keeps LUDB's records in data, and also offers Challenge 2017 split into A00 to A08.

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Protocol
 
 from tqdm import tqdm
 
@@ -19,26 +20,40 @@ from monitor.input_limits import Mains
 from monitor.sources import InputOptions, open_recording
 
 
+class Runnable(Protocol):
+    """One run of the pipeline. Scorers that ask for equal ones share it."""
+
+    @property
+    def seconds(self) -> float: ...
+
+    def run(self) -> Any: ...
+
+
 @dataclass(frozen=True)
 class Trial:
-    """One run of the pipeline. Scorers that ask for equal trials share it."""
+    """The run of one lead of a record."""
 
     record: Record
     condition: Condition
     mains: Mains = "auto"
     models: Path | None = None
     end_s: float = math.inf
+    calibrated: bool = True  # False where a database says that its scale is nominal
 
+    @property
+    def seconds(self) -> float:
+        return self.record.seconds
 
-def run_trial(trial: Trial) -> Observation:
-    return observe(_events(trial))
+    def run(self) -> Observation:
+        return observe(_events(self))
 
 
 def _events(trial: Trial) -> Iterator[Event]:
     condition = trial.condition
     recording = open_recording(str(trial.record.path), InputOptions(lead=condition.lead))
     rate_hz = condition.rate_hz or recording.rate_hz
-    pipeline = Pipeline(rate_hz, mains=trial.mains, _models=trial.models)
+    calibrated = trial.calibrated and getattr(recording, "calibrated", True)
+    pipeline = Pipeline(rate_hz, mains=trial.mains, calibrated=calibrated, _models=trial.models)
     samples_left = trial.end_s * rate_hz
     for samples_mv, leads_off in condition.blocks(recording):
         yield from pipeline.push(samples_mv[: round(min(samples_left, len(samples_mv)))], leads_off)
@@ -48,20 +63,20 @@ def _events(trial: Trial) -> Iterator[Event]:
     yield from pipeline.flush()
 
 
-def run_trials(wanted: Iterable[Trial], jobs: int) -> dict[Trial, Observation]:
+def run_trials(wanted: Iterable[Runnable], jobs: int) -> dict[Runnable, Any]:
     """The first failure ends the run, since a gross score that lacks a record would mislead."""
     # The longest go first, so that no core idles at the end.
-    trials = sorted(dict.fromkeys(wanted), key=lambda trial: -trial.record.seconds)
+    trials = sorted(dict.fromkeys(wanted), key=lambda trial: -trial.seconds)
     seen = {}
-    with tqdm(total=len(trials), unit="record", leave=False, disable=None) as progress:
+    with tqdm(total=len(trials), unit="run", leave=False, disable=None) as progress:
         if min(jobs, len(trials)) <= 1:
             for trial in trials:
-                seen[trial] = run_trial(trial)
+                seen[trial] = trial.run()
                 progress.update()
             return seen
         pool = _worker_pool(min(jobs, len(trials)))
         try:
-            futures = {pool.submit(run_trial, trial): trial for trial in trials}
+            futures = {pool.submit(trial.run): trial for trial in trials}
             for future in as_completed(futures):
                 seen[futures[future]] = future.result()
                 progress.update()

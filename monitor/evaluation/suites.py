@@ -1,16 +1,22 @@
 """The named suites: which scorer judges which records, and where it finds the truth."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from monitor.errors import InputError
 from monitor.evaluation import wave_marks
+from monitor.evaluation.alterations import Condition
 from monitor.evaluation.annotations import Annotations
+from monitor.evaluation.arrests.jobs import prepare_arrests, prepare_uncalibrated
 from monitor.evaluation.observation import Observation
-from monitor.evaluation.records import Record, find_records, read_annotations, read_rhythm_label
+from monitor.evaluation.records import Record, find_pooled, find_records, read_annotations, read_rhythm_label
+from monitor.evaluation.runner import Runnable
 from monitor.evaluation.scorers import af, challenge2015, challenge2017, false_alarms, vf, waves
+from monitor.evaluation.scorers.job import Job
+from monitor.evaluation.settings import Settings
 from monitor.evaluation.tables import Section
 from monitor.events import Rhythm
 
@@ -18,12 +24,36 @@ BEATS = "beats"
 
 
 class Scorer(NamedTuple):
+    """Judges one run of each record."""
+
     read_truth: Callable[[Record, str], Any]  # given the extension of reference annotations
     score: Callable[[Any, Observation], Any]
     report: Callable[[Sequence[tuple[str, Any]]], Section]
     needs_annotations: bool = True
     end_s: float = math.inf
     default_lead: Callable[[Record], str | int] = lambda record: 0
+
+    def prepare(self, records: Sequence[Record], condition: Condition, settings: Settings) -> Job:
+        truths = [self.read_truth(record, settings.reference) for record in records]
+        trials = [
+            settings.trial(
+                record, replace(condition, lead=condition.lead or self.default_lead(record)), self.end_s
+            )
+            for record in records
+        ]
+
+        def report(seen: Mapping[Runnable, Any]) -> Section:
+            pairs = zip(truths, trials, strict=True)
+            return self.report([(one.record.path.name, self.score(truth, seen[one])) for truth, one in pairs])
+
+        return Job(trials, report, records)
+
+
+class CustomScorer(NamedTuple):
+    """Chooses its own trials."""
+
+    prepare: Callable[[Sequence[Record], Condition, Settings], Job]
+    needs_annotations: bool = True
 
 
 def _read_beats(record: Record, extension: str) -> Annotations:
@@ -54,7 +84,7 @@ def _read_waves(record: Record, extension: str) -> list[wave_marks.Stretch]:
     )
 
 
-SCORERS = {
+SCORERS: dict[str, Scorer | CustomScorer] = {
     "vf": Scorer(read_annotations, vf.score, vf.report),
     "challenge-2015": Scorer(
         _read_icu_alarm,
@@ -75,6 +105,8 @@ SCORERS = {
         needs_annotations=False,
         default_lead=lambda record: "ii" if _has_ludb_marks(record) else 0,
     ),
+    "arrests": CustomScorer(prepare_arrests),
+    "uncalibrated": CustomScorer(prepare_uncalibrated),
 }
 
 # Each table of a suite: its scorer, and the sets that it pools.
@@ -86,6 +118,8 @@ SUITES: dict[str, list[tuple[str, list[str]]]] = {
     "challenge-2017": [("challenge-2017", ["cinc2017-test"])],
     "challenge-2017-validation": [("challenge-2017", ["cinc2017-validation"])],
     "waves": [("waves", ["ludb"]), ("waves", ["qtdb"])],
+    "arrests": [("arrests", ["ds2"]), ("uncalibrated", ["ds2"])],
+    "folds": [(BEATS, [name]) for name in ("mitdb-training", "svdb", "qtdb-beats")],
 }
 SUITES["all"] = [
     *((BEATS, [name]) for name in ("ds2", "svdb-validation", "nstdb")),
@@ -98,8 +132,7 @@ def plan_tables(inputs: Sequence[str], scorer: str, reference: str) -> dict[tupl
     tables = {}
     for suite in (name.lower() for name in inputs if name.lower() in SUITES):
         for own_scorer, sets in SUITES[suite]:
-            groups = find_records(sets, reference)
-            tables[own_scorer, "+".join(sets)] = [record for group in groups.values() for record in group]
+            tables[own_scorer, "+".join(sets)] = find_pooled(sets, reference)
     others = [name for name in inputs if name.lower() not in SUITES]
     annotated = scorer == BEATS or SCORERS[scorer].needs_annotations
     groups = find_records(others, reference if annotated else None)

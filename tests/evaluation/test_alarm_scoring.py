@@ -9,6 +9,7 @@ from monitor.alarms.conditions import CONDITIONS
 from monitor.evaluation import datasets
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.observation import observe
+from monitor.evaluation.records import find_pooled
 from monitor.evaluation.scorers import af, challenge2015, challenge2017, false_alarms, vf
 from monitor.evaluation.scorers import waves as wave_suite
 from monitor.evaluation.spans import Span, score_episodes
@@ -16,7 +17,8 @@ from monitor.evaluation.wave_marks import Stretch
 from monitor.events import Alarm, Summary, Vitals
 
 VF, VT = "ventricular_fibrillation", "ventricular_tachycardia"
-PRIORITY = {condition.name: condition.priority for condition in CONDITIONS}
+SVT = "supraventricular_tachycardia"
+PRIORITY = {condition.name: condition.priority for condition in CONDITIONS} | {SVT: "medium"}
 
 
 def marks(*timed):
@@ -116,7 +118,7 @@ def test_af_shown_at_the_last_vitals_lasts_to_the_end():
     [
         ("Asystole", {"asystole"}),
         ("Bradycardia", {"asystole", "extreme_bradycardia"}),
-        ("Tachycardia", {"extreme_tachycardia", VF, VT}),
+        ("Tachycardia", {"extreme_tachycardia", SVT, VF, VT}),
         ("Ventricular_Tachycardia", {VF, VT}),
         ("Ventricular_Flutter_Fib", {VF, VT}),
     ],
@@ -246,7 +248,23 @@ def test_folds_never_change():
     assert Counter(datasets.fold_of("cudb", f"cu{n:02}") for n in range(1, 36)) == {0: 8, 1: 9, 2: 9, 3: 9}
 
 
-def test_cross_validated_records_are_known_by_name(data_dir):
-    for database in (*datasets.CROSS_VALIDATED, "mitdb", "svdb", "nstdb", "nsrdb", "qtdb", "ludb"):
-        found = {datasets.cross_validated_database(path.stem) for path in (data_dir / database).glob("*.hea")}
-        assert found <= {database if database in datasets.CROSS_VALIDATED else None}
+def test_beat_labelled_patients_spread_over_the_folds():
+    assert Counter(datasets.fold_of("mitdb", name) for name in datasets.MITDB_TRAINING) == {
+        0: 6,
+        1: 4,
+        2: 4,
+        3: 5,
+    }
+    assert {datasets.fold_of("mitdb", name) for name in datasets.MITDB_PACED} == {0, 1, 2, 3}
+    assert datasets.fold_of("qtdb", "sel803") == datasets.fold_of("svdb", "803")
+
+
+def test_cross_validated_records_are_known_by_name_and_rate(data_dir):
+    never_trained = {*datasets.MITDB_DS2, "118", "119", "201"}
+    for database in (*datasets.CROSS_VALIDATED, "nstdb", "nsrdb", "ludb"):
+        for record in find_pooled([str(data_dir / database)], None):
+            name = record.path.name
+            trains = database in datasets.CROSS_VALIDATED and name not in never_trained
+            assert datasets.cross_validated_database(name, record.frame_rate_hz) == (
+                database if trains else None
+            )

@@ -6,35 +6,24 @@ from collections import Counter
 
 import numpy as np
 import pytest
-import wfdb
 
 from firmware_sim.scenarios import synthesise
 from monitor.analysis.networks import model_dir
 from monitor.cli import main
 from monitor.evaluation import datasets, records, runner
+from monitor.evaluation.arrests import plan
 from monitor.evaluation.suites import SCORERS, SUITES
+from tests.evaluation.databases import RATE_HZ, write, write_arrest_materials
 
-RATE_HZ = 250
+SMALL_SETS = {
+    "ds2": "100",
+    "mitdb-training": "101",
+    "svdb-validation": "804",
+    "nstdb": "118e06",
+    "qtdb": "sel100",
+    "qtdb-beats": "sel301",
+}
 QRS_MARKS = [(-0.044, "("), (0, "N"), (0.044, ")")]
-
-
-def write(path, samples_mv, marks=(), comments=(), extension="atr", leads=("II",)):
-    """Each mark is (t, symbol, note)."""
-    path.parent.mkdir(exist_ok=True)
-    storage = {"units": "mV", "fmt": "16", "adc_gain": 1000, "baseline": 0}
-    wfdb.wrsamp(
-        path.name,
-        RATE_HZ,
-        sig_name=list(leads),
-        p_signal=samples_mv.reshape(-1, len(leads)),
-        comments=list(comments),
-        write_dir=str(path.parent),
-        **{key: [value] * len(leads) for key, value in storage.items()},
-    )
-    if marks:
-        t, symbols, notes = map(list, zip(*marks, strict=True))
-        samples = np.rint(np.array(t) * RATE_HZ).astype(int)
-        wfdb.wrann(path.name, extension, samples, symbols, aux_note=notes, write_dir=str(path.parent))
 
 
 def arrest(beating_s, silent_s):
@@ -48,8 +37,11 @@ def data(tmp_path_factory):
     root = tmp_path_factory.mktemp("physionet")
     sinus = synthesise("sinus", RATE_HZ, 20)
     beats = [(t, "N", "") for t in sinus.beat_t]
-    for name in ("mitdb/100", "svdb/804", "nstdb/118e06", "nsrdb/16265"):
+    for name in ("svdb/804", "nstdb/118e06", "nsrdb/16265", "mitdb/101", "qtdb/sel301"):
         write(root / name, sinus.samples_mv, [(0, "+", "(AFIB"), *beats])
+    host = synthesise("sinus", RATE_HZ, 40)
+    write(root / "mitdb/100", host.samples_mv, [(0, "+", "(AFIB"), *((t, "N", "") for t in host.beat_t)])
+    write_arrest_materials(root, donors=["cu04"])
     write(root / "cudb/cu01", sinus.samples_mv, [(5, "[", ""), (15, "]", "")])
     write(root / "vfdb/418", sinus.samples_mv, [(0, "+", "(N"), (18, "+", "(VFL")])
     write(root / "cinc2015/a103l", arrest(15, 12), comments=["Asystole", "True alarm"])
@@ -69,8 +61,10 @@ def data(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def small_sets(data, monkeypatch):
     monkeypatch.setenv("ECG_DATA", str(data))
-    for name in ("ds2", "svdb-validation", "nstdb"):
-        monkeypatch.setitem(records.NAMED_SETS, name, (records.NAMED_SETS[name][0], "*"))
+    for name, only in SMALL_SETS.items():
+        monkeypatch.setitem(records.NAMED_SETS, name, (records.NAMED_SETS[name][0], [only]))
+    monkeypatch.setattr(plan, "RATES_HZ", (250,))
+    monkeypatch.setattr(plan, "GAINS", (1.0, 1000.0))
 
 
 @pytest.fixture
@@ -103,19 +97,27 @@ def runs(monkeypatch):
 
 
 def test_all_scores_every_suite_from_one_run_of_each_record(evaluate, runs):
-    printed = evaluate("all", "af", "ds2", "--start", 5, "--json")
+    printed = evaluate("all", "af", "ds2", "--start", 5, "--trials", 1, "--json")
     assert set(Counter(name for name, _ in runs).values()) == {1}
-    assert [result["set"] for result in printed["results"]] == ["ds2", "svdb-validation", "nstdb"]
+    assert [result["set"] for result in printed["results"]] == [
+        "ds2",
+        "svdb-validation",
+        "nstdb",
+        "mitdb-training",
+        "svdb",
+        "qtdb-beats",
+    ]
     suites = {(one["score"], one["set"]): one for one in printed["suites"]}
     assert {score for score, _ in suites} == set(SCORERS)
 
     vf = suites["vf", "cudb+vfdb"]
     assert [record["missed"] for record in vf["records"]] == [
         [{"start_t": 5, "end_t": 15, "vt_alarm": False}],
+        [],
         [{"start_t": 18, "end_t": 20, "vt_alarm": False}],
     ]
     assert [record["outcome"] for record in suites["challenge-2015", "cinc2015"]["records"]] == ["TP", "TN"]
-    assert suites["af", "ds2"]["gross"]["rhythm"]["reference_s"] == 20
+    assert suites["af", "ds2"]["gross"]["rhythm"]["reference_s"] == 40
     assert list(suites["false-alarms", "nstdb"]["gross"]["by_snr"]) == ["6 dB", "6 dB or better"]
     for name, labels in (
         ("test", {"A00001": "normal", "A00006": "noisy"}),
@@ -126,10 +128,19 @@ def test_all_scores_every_suite_from_one_run_of_each_record(evaluate, runs):
 
 
 def test_markdown_has_every_table_and_says_which_figures_flatter(evaluate):
-    sections = evaluate("all", "--start", 5).split("## ")[1:]
+    sections = evaluate("all", "--start", 5, "--trials", 1).split("## ")[1:]
     assert len(sections) == len(SUITES["all"])
-    flattering = [one.split()[0] for one in sections if "the shipped models trained on" in one]
-    assert flattering == ["cudb+vfdb", "cinc2015"]
+    flattering = [one.split()[0].rstrip(",") for one in sections if "the shipped models trained on" in one]
+    assert flattering == [
+        "svdb-validation",
+        "cudb+vfdb",
+        "cinc2015",
+        "qtdb",
+        "ds2",
+        "ds2",
+        "svdb",
+        "qtdb-beats",
+    ]
 
 
 def test_waves_are_measured_on_the_lead_that_was_marked(evaluate):
@@ -149,7 +160,7 @@ def test_nothing_after_300_s_of_a_challenge_2015_record_is_seen(evaluate, tmp_pa
     [suite] = evaluate(tmp_path, "--score", "challenge-2015", "--json")["suites"]
     assert [record["outcome"] for record in suite["records"]] == ["TP", "FN"]
     [[late]] = records.find_records([str(tmp_path / "late")], None).values()
-    assert runner.run_trial(runner.Trial(late, runner.Condition(), end_s=300)).seconds == 300
+    assert runner.Trial(late, runner.Condition(), end_s=300).run().seconds == 300
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -170,7 +181,14 @@ def copy_models(folder, folds):
 def test_each_record_runs_with_the_models_of_its_fold(evaluate, runs, tmp_path):
     models = copy_models(tmp_path / "models", datasets.FOLDS)
     suites = evaluate("vf", "challenge-2015", "af", "--models", models, "--json")["suites"]
-    folders = {"cu01": "fold1", "418": "fold2", "a103l": "fold3", "v100s": "fold0", "100": ""}
+    folders = {
+        "cu01": "fold1",
+        "cu04": "fold0",
+        "418": "fold2",
+        "a103l": "fold3",
+        "v100s": "fold0",
+        "100": "",
+    }
     assert dict(runs) == {name: models / folder for name, folder in folders.items()}
     assert [suite["cross_validated"] for suite in suites] == [True, True, None]
 
@@ -194,6 +212,10 @@ def test_help_names_every_suite_set_and_scorer(capsys, monkeypatch):
     ("options", "cause"),
     [
         ("vf --score af", "--score"),
+        ("vf --seed 1", "--seed"),
+        ("arrests --seed -1", "--seed"),
+        ("arrests --trials 0", "--trials"),
+        ("svdb --score arrests", "no record can host"),
         ("vf --start 10", "--start"),
         ("all --robustness", "--robustness"),
         ("af --test mon", "--test"),

@@ -16,7 +16,7 @@ _VENTRICULAR = ("ventricular_fibrillation", "ventricular_tachycardia")
 AGREEING_ALARMS = {
     "Asystole": ("asystole",),
     "Bradycardia": ("extreme_bradycardia", "asystole"),
-    "Tachycardia": ("extreme_tachycardia", *_VENTRICULAR),
+    "Tachycardia": ("extreme_tachycardia", "supraventricular_tachycardia", *_VENTRICULAR),
     "Ventricular_Flutter_Fib": _VENTRICULAR,
     "Ventricular_Tachycardia": _VENTRICULAR,
 }
