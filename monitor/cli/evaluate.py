@@ -12,6 +12,7 @@ _SPLICING_SCORERS = ("arrests", "uncalibrated")
 _SCORERS = (
     *("beats", "vf", "challenge-2015", "false-alarms", "af", "challenge-2017", "waves"),
     *_SPLICING_SCORERS,
+    *("paced", "strips", "motion"),
 )
 
 
@@ -21,8 +22,9 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="score beats, alarms and rhythms against reference annotations",
         description="Run annotated WFDB records through the monitor and score what it reports.",
         epilog="Suites: vf, challenge-2015, false-alarms, af, challenge-2017, challenge-2017-validation, "
-        "waves, arrests, folds, all. Sets: ds1, ds2, mitdb-training, mitdb-paced, svdb, svdb-validation, "
-        "nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, cinc2017-validation, ludb, qtdb, qtdb-beats. "
+        "waves, arrests, strips, motion, folds, all. Sets: ds1, ds2, mitdb-training, mitdb-paced, svdb, "
+        "svdb-validation, nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, cinc2017-validation, ludb, "
+        "qtdb, qtdb-beats, strips-validation, strips-paced, motion. "
         "Both are found in the folder that ECG_DATA names (default: data).",
     )
     add = parser.add_argument

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from monitor.evaluation.spans import Span, merge
 from monitor.events import Alarm, Beat, Event, Rhythm, Summary, Vitals, Waves
 
+LETHAL_ALARMS = ("asystole", "ventricular_fibrillation", "ventricular_tachycardia")
+
 
 class AlarmEpisode(NamedTuple):
     raised: Alarm

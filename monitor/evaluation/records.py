@@ -3,7 +3,7 @@
 import csv
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -13,14 +13,17 @@ import numpy as np
 from monitor.errors import InputError, naming
 from monitor.evaluation import datasets
 from monitor.evaluation.annotations import Annotations
+from monitor.evaluation.strips.labels import paced_strips, validation_strips
 from monitor.sources.files.encoding import decode
 from monitor.sources.files.wfdb.annotations import parse_annotations
 from monitor.sources.files.wfdb.header import MAX_HEADER_BYTES, parse_header
 from monitor.sources.files.wfdb.record import in_any_case
 from monitor.sources.recordings import PHYSIONET_PREFIX, find_wfdb_header
 
-# A database's folder, and either the records that must be there or a pattern for whichever are.
-NAMED_SETS: dict[str, tuple[str, Sequence[str] | str]] = {
+# The records that must be there, a function that finds their list, or a pattern for whichever are there.
+_Members = Sequence[str] | Callable[[Path], list[str]] | str
+# Each with its database's folder.
+NAMED_SETS: dict[str, tuple[str, _Members]] = {
     "ds1": ("mitdb", datasets.MITDB_DS1),
     "ds2": ("mitdb", datasets.MITDB_DS2),
     "mitdb-training": ("mitdb", datasets.MITDB_TRAINING),
@@ -37,6 +40,9 @@ NAMED_SETS: dict[str, tuple[str, Sequence[str] | str]] = {
     "ludb": ("ludb", "*"),
     "qtdb": ("qtdb", "*"),
     "qtdb-beats": ("qtdb", datasets.QTDB_WITH_BEATS),
+    "strips-validation": ("strips", validation_strips),
+    "strips-paced": ("strips", paced_strips),
+    "motion": ("motion", "*"),
 }
 _RHYTHM_LABELS = "REFERENCE-v3.csv"
 
@@ -82,8 +88,10 @@ def find_set(name: str, database: str, records: Sequence[str]) -> list[Record]:
     return [read_record(path) for path in _set_headers(name, database, records)]
 
 
-def _set_headers(name: str, database: str, records: Sequence[str] | str) -> list[Path]:
+def _set_headers(name: str, database: str, records: _Members) -> list[Path]:
     folder = datasets.data_dir() / database
+    if callable(records) and not (records := records(folder)):
+        raise InputError(f"{folder}: its list names no record of {name}")
     if isinstance(records, str):
         # PhysioNet keeps LUDB's records in data, and also offers Challenge 2017 split into A00 to A08.
         layouts = (sorted(folder.glob(f"{inside}{records}.hea")) for inside in ("", "data/", "A0?/"))

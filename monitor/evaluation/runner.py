@@ -1,8 +1,10 @@
 """Runs records through the streaming pipeline, several at a time."""
 
+import logging
 import math
 import multiprocessing
 import signal
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
@@ -17,7 +19,11 @@ from monitor.evaluation.observation import Observation, observe
 from monitor.evaluation.records import Record
 from monitor.events import Event
 from monitor.input_limits import Mains
-from monitor.sources import InputOptions, open_recording
+from monitor.sources import InputOptions, Recording, open_recording
+from monitor.sources.files.lead import log as file_log
+
+_MOST_REPEATS = 3
+_warnings_given: Counter[str] = Counter()
 
 
 class Runnable(Protocol):
@@ -50,7 +56,7 @@ class Trial:
 
 def _events(trial: Trial) -> Iterator[Event]:
     condition = trial.condition
-    recording = open_recording(str(trial.record.path), InputOptions(lead=condition.lead))
+    recording = _open(trial.record, condition.lead)
     rate_hz = condition.rate_hz or recording.rate_hz
     calibrated = trial.calibrated and getattr(recording, "calibrated", True)
     pipeline = Pipeline(rate_hz, mains=trial.mains, calibrated=calibrated, _models=trial.models)
@@ -61,6 +67,21 @@ def _events(trial: Trial) -> Iterator[Event]:
         if samples_left <= 0:
             break
     yield from pipeline.flush()
+
+
+def _open(record: Record, lead: str | int) -> Recording:
+    """A warning that fits a whole database, such as of a low rate, must not bury the tables."""
+
+    def is_news(warning: logging.LogRecord) -> bool:
+        words = warning.getMessage().removeprefix(str(record.path))
+        _warnings_given[words] += 1
+        return _warnings_given[words] <= _MOST_REPEATS
+
+    file_log.addFilter(is_news)
+    try:
+        return open_recording(str(record.path), InputOptions(lead=lead))
+    finally:
+        file_log.removeFilter(is_news)
 
 
 def run_trials(wanted: Iterable[Runnable], jobs: int) -> dict[Runnable, Any]:

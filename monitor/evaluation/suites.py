@@ -14,9 +14,10 @@ from monitor.evaluation.arrests.jobs import prepare_arrests, prepare_uncalibrate
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.records import Record, find_pooled, find_records, read_annotations, read_rhythm_label
 from monitor.evaluation.runner import Runnable
-from monitor.evaluation.scorers import af, challenge2015, challenge2017, false_alarms, vf, waves
+from monitor.evaluation.scorers import af, challenge2015, challenge2017, false_alarms, motion, vf, waves
 from monitor.evaluation.scorers.job import Job
 from monitor.evaluation.settings import Settings
+from monitor.evaluation.strips.jobs import prepare_paced, prepare_strips
 from monitor.evaluation.tables import Section
 from monitor.events import Rhythm
 
@@ -32,15 +33,14 @@ class Scorer(NamedTuple):
     needs_annotations: bool = True
     end_s: float = math.inf
     default_lead: Callable[[Record], str | int] = lambda record: 0
+    calibrated: bool = True
 
     def prepare(self, records: Sequence[Record], condition: Condition, settings: Settings) -> Job:
         truths = [self.read_truth(record, settings.reference) for record in records]
-        trials = [
-            settings.trial(
-                record, replace(condition, lead=condition.lead or self.default_lead(record)), self.end_s
-            )
-            for record in records
-        ]
+        trials = []
+        for record in records:
+            on_lead = replace(condition, lead=condition.lead or self.default_lead(record))
+            trials.append(settings.trial(record, on_lead, self.end_s, self.calibrated))
 
         def report(seen: Mapping[Runnable, Any]) -> Section:
             pairs = zip(truths, trials, strict=True)
@@ -71,6 +71,10 @@ def _read_icu_alarm(record: Record, extension: str) -> challenge2015.IcuAlarm:
 
 def _read_rhythm(record: Record, extension: str) -> Rhythm:
     return challenge2017.RHYTHM_OF_LABEL[read_rhythm_label(record, list(challenge2017.RHYTHM_OF_LABEL))]
+
+
+def _read_activity(record: Record, extension: str) -> str:
+    return record.path.name.rpartition("_")[2]
 
 
 def _has_ludb_marks(record: Record) -> bool:
@@ -107,6 +111,9 @@ SCORERS: dict[str, Scorer | CustomScorer] = {
     ),
     "arrests": CustomScorer(prepare_arrests),
     "uncalibrated": CustomScorer(prepare_uncalibrated),
+    "paced": CustomScorer(prepare_paced, needs_annotations=False),
+    "strips": CustomScorer(prepare_strips, needs_annotations=False),
+    "motion": Scorer(_read_activity, motion.score, motion.report, needs_annotations=False, calibrated=False),
 }
 
 # Each table of a suite: its scorer, and the sets that it pools.
@@ -118,7 +125,9 @@ SUITES: dict[str, list[tuple[str, list[str]]]] = {
     "challenge-2017": [("challenge-2017", ["cinc2017-test"])],
     "challenge-2017-validation": [("challenge-2017", ["cinc2017-validation"])],
     "waves": [("waves", ["ludb"]), ("waves", ["qtdb"])],
-    "arrests": [("arrests", ["ds2"]), ("uncalibrated", ["ds2"])],
+    "arrests": [("arrests", ["ds2"]), ("uncalibrated", ["ds2"]), ("paced", ["mitdb-paced", "strips-paced"])],
+    "strips": [("strips", ["strips-validation"])],
+    "motion": [("motion", ["motion"])],
     "folds": [(BEATS, [name]) for name in ("mitdb-training", "svdb", "qtdb-beats")],
 }
 SUITES["all"] = [

@@ -2,28 +2,13 @@
 
 import pytest
 
-from monitor.evaluation.observation import AlarmEpisode, Observation
 from monitor.evaluation.scorers import arrests, uncalibrated
 from monitor.evaluation.scorers.arrests import Expected
-from monitor.evaluation.spans import Span
-from monitor.events import Alarm
+from tests.evaluation.streams import stream
 
 ASYSTOLE = Expected(30, ("asystole",), 10)
 OVERLOADED = ASYSTOLE._replace(overloads=True)
 SLOW = Expected(30, ("extreme_bradycardia", "asystole"), 15, own_rate_bpm=30, pulse_peak_mv=1)
-PRIORITIES = {"noisy_signal": "technical", "bradycardia": "medium", "pacer_not_capturing": "medium"}
-
-
-def stream(*alarms, rates=(), beat_t=(), labels=None, seconds=50):
-    """Each alarm is (name, raised, cleared)."""
-    episodes = [
-        AlarmEpisode(
-            Alarm(start, name, name, PRIORITIES.get(name, "high"), "raised", start, ""), Span(start, end)
-        )
-        for name, start, end in alarms
-    ]
-    labels = list(labels or "N" * len(beat_t))
-    return Observation(seconds, list(beat_t), labels, episodes, heart_rates=list(rates))
 
 
 @pytest.mark.parametrize(

@@ -12,12 +12,14 @@ from monitor.analysis.networks import model_dir
 from monitor.cli import main
 from monitor.evaluation import datasets, records, runner
 from monitor.evaluation.arrests import plan
+from monitor.evaluation.arrests.shortcuts import short_form
 from monitor.evaluation.suites import SCORERS, SUITES
 from tests.evaluation.databases import RATE_HZ, write, write_arrest_materials
 
 SMALL_SETS = {
     "ds2": "100",
     "mitdb-training": "101",
+    "mitdb-paced": "102",
     "svdb-validation": "804",
     "nstdb": "118e06",
     "qtdb": "sel100",
@@ -37,7 +39,7 @@ def data(tmp_path_factory):
     root = tmp_path_factory.mktemp("physionet")
     sinus = synthesise("sinus", RATE_HZ, 20)
     beats = [(t, "N", "") for t in sinus.beat_t]
-    for name in ("svdb/804", "nstdb/118e06", "nsrdb/16265", "mitdb/101", "qtdb/sel301"):
+    for name in ("svdb/804", "nstdb/118e06", "nsrdb/16265", "mitdb/101", "mitdb/102", "qtdb/sel301"):
         write(root / name, sinus.samples_mv, [(0, "+", "(AFIB"), *beats])
     host = synthesise("sinus", RATE_HZ, 40)
     write(root / "mitdb/100", host.samples_mv, [(0, "+", "(AFIB"), *((t, "N", "") for t in host.beat_t)])
@@ -52,6 +54,12 @@ def data(tmp_path_factory):
     boundaries = [(t + dt, symbol, "") for t in sinus.beat_t[1:-1] for dt, symbol in QRS_MARKS]
     write(root / "qtdb/sel100", sinus.samples_mv, boundaries, extension="qrs")
     (root / "qtdb/sel100.qrs").rename(root / "qtdb/sel100.q1c")  # wfdb writes no extension with a digit
+    write(root / "motion/01_01_walk", sinus.samples_mv)
+    for name in ("S1", "S2", "S3"):
+        write(root / "strips" / name, np.repeat(sinus.samples_mv[:2500], 4), leads=["I", "II", "V1", "V5"])
+    (root / "strips/LABELS.csv").write_text(
+        "record,split,calibrated,labels\nS1,validate,1,sinus\nS2,validate,0,af pvc\nS3,train,1,paced\n"
+    )
     (root / "ludb").mkdir()
     flat_lead_i = np.column_stack([np.zeros(len(sinus.samples_mv)), sinus.samples_mv])
     write(root / "ludb/data/1", flat_lead_i, boundaries, extension="ii", leads=["i", "ii"])
@@ -98,7 +106,8 @@ def runs(monkeypatch):
 
 def test_all_scores_every_suite_from_one_run_of_each_record(evaluate, runs):
     printed = evaluate("all", "af", "ds2", "--start", 5, "--trials", 1, "--json")
-    assert set(Counter(name for name, _ in runs).values()) == {1}
+    repeated = {name: count for name, count in Counter(name for name, _ in runs).items() if count > 1}
+    assert repeated == {"S1": 4, "S2": 4, "S3": 4}  # once for each lead
     assert [result["set"] for result in printed["results"]] == [
         "ds2",
         "svdb-validation",
@@ -132,15 +141,57 @@ def test_markdown_has_every_table_and_says_which_figures_flatter(evaluate):
     assert len(sections) == len(SUITES["all"])
     flattering = [one.split()[0].rstrip(",") for one in sections if "the shipped models trained on" in one]
     assert flattering == [
-        "svdb-validation",
-        "cudb+vfdb",
-        "cinc2015",
-        "qtdb",
-        "ds2",
-        "ds2",
-        "svdb",
-        "qtdb-beats",
+        *("svdb-validation", "cudb+vfdb", "cinc2015", "qtdb"),
+        *("ds2", "ds2"),  # for the fibrillation that is spliced onto it
+        *("svdb", "qtdb-beats"),  # mitdb is known by its rate, which these records lack
     ]
+
+
+def test_the_pipeline_is_told_which_scales_are_nominal(evaluate, monkeypatch):
+    told, pipeline = [], runner.Pipeline
+
+    def building(*arguments, **settings):
+        told.append(settings["calibrated"])
+        return pipeline(*arguments, **settings)
+
+    monkeypatch.setattr(runner, "Pipeline", building)
+    strips, motion = evaluate("strips", "motion", "--json")["suites"]
+    assert told == [False, *[True] * 4, *[False] * 4]  # the longest first: motion, S1, S2
+    assert [record["record"] for record in strips["records"]] == ["S1", "S2"]
+    assert list(motion["gross"]["by_activity"]) == ["walk"]
+
+
+@pytest.mark.parametrize(
+    ("listed", "cause"),
+    [
+        (None, "no such file"),
+        ("record,labels\nS1,sinus", "each line needs"),
+        ("record,split,calibrated,labels\nS1,validate,yes,sinus", "each line needs"),
+        ("record,split,calibrated,labels\nS1,train,1,sinus", "names no record"),
+        ("record,split,calibrated,labels\nS1,validate,1,sinus", "S1.hea"),
+    ],
+)
+def test_a_faulty_list_of_strips_is_explained(tmp_path, monkeypatch, capsys, listed, cause):
+    monkeypatch.setenv("ECG_DATA", str(tmp_path))
+    (tmp_path / "strips").mkdir()
+    if listed:
+        (tmp_path / "strips/LABELS.csv").write_text(listed)
+    assert main(["evaluate", "strips"]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_a_warning_that_fits_every_record_is_not_given_for_each(tmp_path, caplog):
+    for number in range(5):
+        write(tmp_path / f"{number}_rest", synthesise("sinus", 100, 5).samples_mv, rate_hz=100)
+    assert main(["evaluate", str(tmp_path), "--score", "motion", "--jobs", "1"]) == 0
+    assert caplog.text.count("100 Hz is low") == 3
+
+
+def test_the_short_form_is_the_start_of_the_suite(evaluate):
+    short = short_form(trials=1)
+    assert (short["arrests"]["gross"]["trials"], short["uncalibrated"]["gross"]["standstills"]) == (10, 2)
+    [printed] = evaluate("ds2", "--score", "arrests", "--trials", 1, "--json")["suites"]
+    assert printed["gross"] == short["arrests"]["gross"]
 
 
 def test_waves_are_measured_on_the_lead_that_was_marked(evaluate):
@@ -212,6 +263,8 @@ def test_help_names_every_suite_set_and_scorer(capsys, monkeypatch):
     ("options", "cause"),
     [
         ("vf --score af", "--score"),
+        ("strips --lead II", "--lead"),
+        ("ds2 --score strips", "LABELS.csv"),
         ("vf --seed 1", "--seed"),
         ("arrests --seed -1", "--seed"),
         ("arrests --trials 0", "--trials"),

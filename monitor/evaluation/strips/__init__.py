@@ -1,0 +1,1 @@
+"""Ten-second ECGs in several leads, each labelled as a whole."""
