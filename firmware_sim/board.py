@@ -11,6 +11,7 @@ from firmware_sim.common import Block
 from firmware_sim.faults import Fault, damage
 from firmware_sim.firmware import Firmware
 from firmware_sim.port import Port
+from firmware_sim.sampler import Sampler
 
 PACKET_S = 0.04
 _COMMAND_POLL_S = 0.02
@@ -37,10 +38,12 @@ def packets(
     rng = np.random.default_rng([seed, 3])
     clock = math.prod(1 + fault.value / 100 for fault in faults if fault.kind == "drift")
     encode, banner, since_boot, taken = firmware.make_encoder(), firmware.banner, 0, 0
-    for piece in _pieces(blocks, rate_hz, seconds):
-        taken += len(piece.samples_mv)
+    sampler = Sampler(rate_hz, faults)
+    for signal in _pieces(blocks, rate_hz, seconds):
+        taken += len(signal.samples_mv)
         t = taken / rate_hz
         active = {fault.kind: fault for fault in faults if fault.covers(t)}
+        piece = sampler.take(signal, active)
         if outage := next((kind for kind in ("unplug", "reset") if kind in active), None):
             encode, banner, since_boot = firmware.make_encoder(), firmware.banner, 0
             yield Packet(t / clock, b"", outage)

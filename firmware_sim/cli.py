@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from firmware_sim import board, scenarios
 from firmware_sim.common import Block, UsageError
-from firmware_sim.faults import FORMS, parse_fault
+from firmware_sim.faults import FORMS, SCENARIO_FAULTS, parse_fault
 from firmware_sim.firmware import FIRMWARE, choose_firmware
 from firmware_sim.port import open_port
 from firmware_sim.records import read_record
@@ -84,6 +84,7 @@ def _parser() -> argparse.ArgumentParser:
 def _run(args: argparse.Namespace) -> None:
     firmware = choose_firmware(args.protocol, args.board, args.rate)
     rate_hz = args.rate or firmware.rate_hz
+    faults = args.fault
     blocks: Iterable[Block]
     if args.record is not None:
         block, rate_hz = read_record(args.record, rate_hz)
@@ -91,11 +92,13 @@ def _run(args: argparse.Namespace) -> None:
     else:
         rate_hz = rate_hz or scenarios.DEFAULT_RATE_HZ
         blocks = scenarios.stream(args.scenario, rate_hz, args.seed)
+        if own_fault := SCENARIO_FAULTS.get(scenarios.plain_name(args.scenario)):
+            faults = [*faults, parse_fault(own_fault)]
     with open_port(args.link, args.baud) as port:
         pace = f"{rate_hz:g} Hz" if firmware.has_clock else f"{rate_hz:g} bytes a second"
         start = "it is told to" if firmware.commands else "the port is opened"
         print(f"{args.link}: {args.protocol} at {pace}, starts when {start}", flush=True)
-        packets = board.packets(blocks, rate_hz, firmware, args.seconds, args.fault, args.seed)
+        packets = board.packets(blocks, rate_hz, firmware, args.seconds, faults, args.seed)
         board.play(port, packets, args.speed, firmware)
 
 

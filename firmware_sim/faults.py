@@ -14,9 +14,26 @@ FORMS = {
     "lose": "lose:AT:SECONDS",
     "unplug": "unplug:AT:SECONDS",
     "reset": "reset:AT",
+    "repeat": "repeat:AT:SECONDS:BUFFER",
+    "rate": "rate:AT:SECONDS:FACTOR",
 }
 BOOT_S = 1.5
-_RANGES = {"CHANCE": (0, 1), "PERCENT": (-50, 100), "AT": (0, 10**9), "SECONDS": (0, 10**6)}
+_RANGES = {
+    "CHANCE": (0, 1),
+    "PERCENT": (-50, 100),
+    "AT": (0, 10**9),
+    "SECONDS": (0, 10**6),
+    "BUFFER": (0.01, 60),
+    "FACTOR": (0.1, 10),
+}
+
+
+# Scenarios whose story is the board's.
+SCENARIO_FAULTS = {
+    "board_repeats": "repeat:16:1000000:1",
+    "board_half_rate": "rate:16:1000000:0.5",
+    "board_double_rate": "rate:16:1000000:2",
+}
 
 
 class Fault(NamedTuple):
@@ -24,6 +41,8 @@ class Fault(NamedTuple):
     # A chance for each byte, a percentage, or the signal time at which the fault begins.
     value: float
     seconds: float = 0.0
+    # The length of a repeated buffer in seconds, or the true sample rate over the stated one.
+    size: float = 0.0
 
     @property
     def end_t(self) -> float:

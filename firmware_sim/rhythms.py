@@ -1,5 +1,7 @@
 """When the heart beats: each rhythm is a generator of beats and episodes in order of time."""
 
+import heapq
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -8,8 +10,9 @@ import numpy as np
 
 RESTING_BPM = 72.0
 BREATH_HZ = 0.24
+PULSE_TO_PEAK_S = 0.075
 
-Origin = Literal["sinus", "fibrillating_atria", "ventricle"]
+Origin = Literal["sinus", "fibrillating_atria", "av_node", "ventricle", "pacemaker"]
 EpisodeKind = Literal["f_waves", "vf", "leads_off", "noise"]
 
 
@@ -27,7 +30,14 @@ class Episode(NamedTuple):
     kind: EpisodeKind
 
 
-Timeline = Iterator[Beat | Episode]
+class Blip(NamedTuple):
+    """A deflection that is no heartbeat."""
+
+    t: float
+    kind: Literal["pacing_pulse", "p_wave"]
+
+
+Timeline = Iterator[Beat | Episode | Blip]
 
 
 def breath(t: float) -> float:
@@ -80,6 +90,31 @@ class Heart:
             yield self._beat(rr_s * self._rng.normal(1, 0.012), "ventricle")
             rr_s += 0.7 * (60 / bpm - rr_s)
         yield self._beat(1.1, "sinus")
+
+    def supraventricular_tachycardia(self, seconds: float, bpm: float = 180.0) -> Timeline:
+        """Re-entry through the AV node starts and stops within one beat, and hides the P wave."""
+        end_t = self.t + seconds
+        while self.t < end_t:
+            yield self._beat(60 / bpm * self._rng.normal(1, 0.008), "av_node")
+        yield self._beat(1.1, "sinus")
+
+    def paced(self, bpm: float = 70.0) -> Timeline:
+        """Each pulse captures the ventricles."""
+        while True:
+            beat = self._beat(60 / bpm, "pacemaker")
+            yield Blip(beat.t - PULSE_TO_PEAK_S, "pacing_pulse")
+            yield beat
+
+    def paced_in_vain(self, own_rhythm: Timeline, bpm: float = 80.0) -> Timeline:
+        """The pacemaker neither captures the heart nor senses it."""
+        pulses = (Blip(t, "pacing_pulse") for t in itertools.count(self.t + 60 / bpm, 60 / bpm))
+        yield from heapq.merge(pulses, own_rhythm, key=lambda item: item.t)
+
+    def ventricular_standstill(self) -> Timeline:
+        """The atria beat on, and nothing gets through."""
+        while True:
+            self.t += self._sinus_interval_s()
+            yield Blip(self.t - 0.15, "p_wave")
 
     def ventricular_fibrillation(self, seconds: float) -> Timeline:
         start_t = self.t + 0.25  # it sets in on the T wave

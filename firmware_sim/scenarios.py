@@ -3,14 +3,15 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.common import Block, Floats, UsageError
-from firmware_sim.rhythms import Beat, Episode, Heart, Timeline
-from firmware_sim.waves import BEAT_REACH_S, Patient, Wave, draw
+from firmware_sim.rhythms import Beat, Blip, Episode, Heart, Timeline
+from firmware_sim.waves import BEAT_REACH_S, LONE_P_WAVE, Patient, draw, draw_pulse
 
 DEFAULT_RATE_HZ = 250.0
 OPENING_S = 15.0
@@ -20,6 +21,7 @@ FOREVER = math.inf
 _BLOCK_S = 4.0
 _FADE_S = 0.3
 _HISS_MV = 0.007
+_LABELS = {"ventricle": "V", "pacemaker": "Q"}
 
 
 def _again_and_again(step: Callable[[Heart], Timeline]) -> Callable[[Heart], Timeline]:
@@ -29,6 +31,11 @@ def _again_and_again(step: Callable[[Heart], Timeline]) -> Callable[[Heart], Tim
 def _pause(heart: Heart) -> Timeline:
     yield from heart.sinus_arrest(3.1)
     yield from heart.sinus(20)
+
+
+def _svt(heart: Heart) -> Timeline:
+    yield from heart.supraventricular_tachycardia(20)
+    yield from heart.sinus(30)
 
 
 def _demo(heart: Heart) -> Timeline:
@@ -60,11 +67,20 @@ SCENARIOS: dict[str, Callable[[Heart], Timeline]] = {
     "extreme_tachycardia": lambda heart: heart.sinus(FOREVER, bpm=165),
     "pause": _again_and_again(_pause),
     "af": lambda heart: heart.atrial_fibrillation(FOREVER),
+    "svt": _again_and_again(_svt),
     "vt": lambda heart: heart.ventricular_tachycardia(FOREVER),
     "vf": lambda heart: heart.ventricular_fibrillation(FOREVER),
     "asystole": lambda heart: heart.sinus_arrest(FOREVER),
+    "p_waves_only": Heart.ventricular_standstill,
+    "paced": Heart.paced,
+    "paced_no_capture": lambda heart: heart.paced_in_vain(heart.sinus_arrest(FOREVER)),
+    "paced_no_capture_slow": lambda heart: heart.paced_in_vain(heart.sinus(FOREVER, bpm=30)),
     "leads_off": lambda heart: heart.disturbed("leads_off", FOREVER),
     "noise": lambda heart: heart.disturbed("noise", FOREVER),
+    # What the patient does meanwhile; the faults themselves are in `faults.SCENARIO_FAULTS`.
+    "board_repeats": lambda heart: heart.sinus_arrest(FOREVER),
+    "board_half_rate": lambda heart: heart.sinus(FOREVER, bpm=32),
+    "board_double_rate": lambda heart: heart.sinus(FOREVER, bpm=165),
     "demo": _again_and_again(_demo),
 }
 
@@ -75,8 +91,9 @@ class Synthesis(NamedTuple):
     samples_mv: Floats
     leads_off: NDArray[np.bool_]
     beat_t: Floats  # includes the beats that noise or a loose lead hides
-    beat_labels: list[str]  # N or V
+    beat_labels: list[str]  # N, V, or Q for a paced one
     onset_t: float  # the last beat of the opening sinus rhythm
+    pulse_t: Floats  # of each pacing pulse
 
 
 def synthesise(name: str, rate_hz: float = DEFAULT_RATE_HZ, seconds: float = 60, seed: int = 0) -> Synthesis:
@@ -91,11 +108,12 @@ def synthesise(name: str, rate_hz: float = DEFAULT_RATE_HZ, seconds: float = 60,
         samples_mv[span], leads_off[span] = block
         filled = span.stop
 
-    items = itertools.takewhile(lambda item: item.t < seconds, _timeline(name, seed))
+    items = list(itertools.takewhile(lambda item: item.t < seconds, _timeline(name, seed)))
     beats = [item for item in items if isinstance(item, Beat)]
-    labels = ["V" if beat.origin == "ventricle" else "N" for beat in beats]
+    labels = [_LABELS.get(beat.origin, "N") for beat in beats]
+    pulse_t = np.array([item.t for item in items if isinstance(item, Blip) and item.kind == "pacing_pulse"])
     onset_t = next(item.t for item in _timeline("sinus", seed) if item.t >= _opening_s(name))
-    return Synthesis(samples_mv, leads_off, np.array([beat.t for beat in beats]), labels, onset_t)
+    return Synthesis(samples_mv, leads_off, np.array([beat.t for beat in beats]), labels, onset_t, pulse_t)
 
 
 def stream(name: str, rate_hz: float, seed: int) -> Iterator[Block]:
@@ -104,8 +122,12 @@ def stream(name: str, rate_hz: float, seed: int) -> Iterator[Block]:
     return _render(_timeline(name, seed), patient, np.random.default_rng([seed, 2]), rate_hz)
 
 
+def plain_name(name: str) -> str:
+    return name.lower().replace("-", "_")
+
+
 def _timeline(name: str, seed: int) -> Timeline:
-    story = SCENARIOS.get(name.lower().replace("-", "_"))
+    story = SCENARIOS.get(plain_name(name))
     if story is None:
         raise UsageError(f"no scenario is called {name!r}; choose from {', '.join(SCENARIOS)}")
     heart = Heart(np.random.default_rng([seed, 0]))
@@ -120,24 +142,28 @@ def _render(
     timeline: Timeline, patient: Patient, rng: np.random.Generator, rate_hz: float
 ) -> Iterator[Block]:
     size = math.ceil(_BLOCK_S * rate_hz)
-    beats: list[tuple[float, list[Wave]]] = []
+    shapes: list[tuple[float, Callable[[Floats], Floats]]] = []
     episodes: list[Episode] = []
     coming = next(timeline, None)
     for first in itertools.count(0, size):
         t = np.arange(first, first + size) / rate_hz
-        beats = [(peak_t, waves) for peak_t, waves in beats if peak_t + BEAT_REACH_S > t[0]]
+        shapes = [(peak_t, shape) for peak_t, shape in shapes if peak_t + BEAT_REACH_S > t[0]]
         episodes = [episode for episode in episodes if episode.end_t > t[0]]
         while coming is not None and coming.t - BEAT_REACH_S < t[-1]:
             if isinstance(coming, Beat):
-                beats.append((coming.t, patient.beat_waves(coming)))
+                shapes.append((coming.t, partial(draw, patient.beat_waves(coming))))
+            elif isinstance(coming, Blip) and coming.kind == "p_wave":
+                shapes.append((coming.t, partial(draw, LONE_P_WAVE)))
+            elif isinstance(coming, Blip):
+                shapes.append((coming.t, partial(draw_pulse, rate_hz=rate_hz)))
             else:
                 episodes.append(coming)
             coming = next(timeline, None)
 
         block = Block(patient.baseline_mv(t) + rng.normal(0, _HISS_MV, size), np.zeros(size, bool))
-        for peak_t, waves in beats:
+        for peak_t, shape in shapes:
             near = slice(*np.searchsorted(t, [peak_t - BEAT_REACH_S, peak_t + BEAT_REACH_S]))
-            block.samples_mv[near] += draw(waves, t[near] - peak_t)
+            block.samples_mv[near] += shape(t[near] - peak_t)
         for episode in episodes:
             _overlay(block, t, episode, patient, rng)
         yield block

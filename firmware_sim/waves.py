@@ -1,5 +1,7 @@
 """What the electrodes see: the shapes of beats, of fibrillation and of noise, as functions of time."""
 
+from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,17 @@ VENTRICULAR_QRS = (
     (Wave(-0.055, 0.14, 0.012, 0.010), Wave(0, -1.10, 0.019, 0.026), Wave(0.058, -0.42, 0.016, 0.020)),
     (Wave(-0.042, 0.30, 0.018, 0.016), Wave(0, 1.10, 0.021, 0.022), Wave(0.043, 0.52, 0.014, 0.016)),
 )
+# From the apex of the right ventricle the impulse climbs away from lead II.
+PACED_QRS = (Wave(0, -1.0, 0.026, 0.028), Wave(0.05, -0.3, 0.018, 0.022))
+# Taller than the P waves before it, so that nothing has had a chance to learn it.
+LONE_P_WAVE = (Wave(0, 0.25, 0.025, 0.021), Wave(0.1, -0.04, 0.03, 0.06))
+
+# A pulse of 10 mV for 0.5 ms, whose opposite tail gives back some of its charge, through a board's
+# two-pole low-pass. Sampling then catches more or less of each peak.
+_PULSE_MV, _PULSE_S = 10.0, 0.0005
+_TAIL_MV, _TAIL_S = -0.15, 0.02
+_LOW_PASS_SHARE, _LOW_PASS_HZ = 0.3, (40.0, 100.0)  # Of the sample rate, within these bounds.
+_FINE_STEP_S, _PULSE_REACH_S = 0.00005, 0.15
 
 
 class Wobble:
@@ -64,7 +77,10 @@ class Patient:
 
     def beat_waves(self, beat: Beat) -> list[Wave]:
         """The waves of one beat, timed from its R peak."""
-        waves = self._ventricular_waves(beat) if beat.origin == "ventricle" else self._conducted_waves(beat)
+        if beat.origin in ("ventricle", "pacemaker"):
+            waves = self._ventricular_waves(beat)
+        else:
+            waves = self._conducted_waves(beat)
         # Breathing turns the heart against the electrodes.
         gain = 1 - 0.05 * breath(beat.t)
         gains = self._rng.normal(gain, 0.02, len(waves))
@@ -90,9 +106,10 @@ class Patient:
 
     def _ventricular_waves(self, beat: Beat) -> list[Wave]:
         stretch = (beat.cycle_s / 0.65) ** 0.45
-        against_qrs = -np.sign(self._ventricular_qrs[1].height_mv)
+        qrs = PACED_QRS if beat.origin == "pacemaker" else self._ventricular_qrs
+        against_qrs = -np.sign(max((wave.height_mv for wave in qrs), key=abs))
         return [
-            *self._ventricular_qrs,
+            *qrs,
             Wave(0.13 * stretch, 0.13 * against_qrs, 0.03, 0.05),
             Wave(0.265 * stretch, 0.52 * against_qrs, 0.07 * stretch, 0.052 * stretch),
         ]
@@ -119,7 +136,21 @@ class Patient:
         return motion + 0.35 * effort * white + 0.06 * np.sin(2 * np.pi * 50 * t)
 
 
-def draw(waves: list[Wave], since_peak_s: Floats) -> Floats:
+@cache
+def _filtered_pulse(rate_hz: float) -> tuple[Floats, Floats]:
+    t = np.arange(0, _PULSE_REACH_S, _FINE_STEP_S)
+    at_skin_mv = np.where(t < _PULSE_S, _PULSE_MV, _TAIL_MV * np.exp(-t / _TAIL_S))
+    decay_per_s = 2 * np.pi * np.clip(_LOW_PASS_SHARE * rate_hz, *_LOW_PASS_HZ) / np.sqrt(2)
+    butterworth = 2 * decay_per_s * np.exp(-decay_per_s * t) * np.sin(decay_per_s * t)
+    return t, np.convolve(at_skin_mv, butterworth)[: len(t)] * _FINE_STEP_S
+
+
+def draw_pulse(since_pulse_s: Floats, rate_hz: float) -> Floats:
+    """A pacing pulse in mV, as a board that samples at this rate shows it."""
+    return np.interp(since_pulse_s, *_filtered_pulse(rate_hz), left=0, right=0)
+
+
+def draw(waves: Sequence[Wave], since_peak_s: Floats) -> Floats:
     """The sum of a beat's waves in mV."""
     peak_s, height_mv, rise_s, fall_s = np.array(waves).T
     offset_s = since_peak_s[:, None] - peak_s

@@ -11,7 +11,10 @@ import pytest
 import serial
 import wfdb
 
+from firmware_sim.board import packets
 from firmware_sim.common import Block
+from firmware_sim.faults import parse_fault
+from firmware_sim.firmware import choose_firmware
 from firmware_sim.protocols import encode_ascii, encode_framed
 from firmware_sim.records import read_record
 from firmware_sim.scenarios import synthesise
@@ -93,6 +96,28 @@ def test_framed_splits_long_blocks_flags_exactly_widens_and_wraps():
     sent = list(frames(encode_framed(block([0.1] * 99 + [400], off=[70, 71]), 2**32 - 64, 250)))
     assert [frame[:2] for frame in sent] == [(0, 2**32 - 64), (0, 0), (1, 6), (2, 8)]
     assert sent[-1][3][-1] == pytest.approx(400)
+
+
+def sent_with(fault):
+    """A ramp of 1 mV a second, for 4 s at 250 Hz."""
+    sent = packets(
+        [block(np.arange(1000) / 250)], 250, choose_firmware("framed"), faults=[parse_fault(fault)]
+    )
+    _, sequences, rates_hz, pieces = zip(*frames(b"".join(packet.data for packet in sent)), strict=True)
+    assert set(rates_hz) == {250} and list(np.diff(sequences)) == [len(piece) for piece in pieces[:-1]]
+    return np.concatenate(pieces)
+
+
+def test_a_repeating_board_sends_its_last_buffer_under_a_running_counter():
+    expected = np.r_[np.arange(250), np.resize(np.arange(186, 250), 500), np.arange(750, 1000)]
+    np.testing.assert_allclose(sent_with("repeat:1:2:0.256"), expected / 250)
+
+
+@pytest.mark.parametrize("factor", [0.5, 0.9, 2])
+def test_a_board_at_the_wrong_rate_samples_the_same_patient(factor):
+    samples_mv = sent_with(f"rate:1:2:{factor}")
+    assert len(samples_mv) == pytest.approx(500 + 500 * factor, abs=1)
+    assert np.diff(samples_mv[251 : 249 + round(500 * factor)]) == pytest.approx(0.004 / factor, abs=0.001)
 
 
 def test_a_late_and_slow_reader_gets_every_byte(start, link):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.signal import periodogram
+from scipy.signal import find_peaks, periodogram
 from wfdb.processing import xqrs_detect
 
 from firmware_sim.scenarios import SCENARIOS, synthesise
@@ -33,7 +33,9 @@ def test_opens_with_sinus_rhythm_and_is_reproducible(name):
 
 @pytest.mark.parametrize("name", sorted(set(SCENARIOS) - {"noise"}))
 def test_fits_the_ascii_board_without_clipping(name):
-    assert all(np.abs(synthesise(name, RATE_HZ, 60, seed).samples_mv).max() < 1.49 for seed in SEEDS)
+    for ecg in (synthesise(name, RATE_HZ, 60, seed) for seed in SEEDS):
+        clipped_t = np.flatnonzero(np.abs(ecg.samples_mv) >= 1.49) / RATE_HZ
+        assert all(np.abs(ecg.pulse_t - t).min(initial=1) < 0.01 for t in clipped_t)  # A pulse on an R wave.
 
 
 @pytest.mark.parametrize("name", ["sinus", "tachycardia", "extreme_bradycardia", "af"])
@@ -106,6 +108,40 @@ def test_asystole_has_no_beats_but_a_living_baseline():
     samples_mv, beat_t, _ = after_onset("asystole", settle_s=1)
     assert len(beat_t) == 0
     assert 0.01 < samples_mv.std() < 0.06
+
+
+@pytest.mark.parametrize("rate_hz", [125, 250, 500])
+def test_pulses_are_narrow_spikes_of_varying_height(rate_hz):
+    ecg = synthesise("paced_no_capture", rate_hz, 60)
+    assert ecg.beat_t[-1] == ecg.onset_t and np.diff([ecg.onset_t, *ecg.pulse_t]) == pytest.approx(60 / 80)
+    spikes = np.array([ecg.samples_mv[int(t * rate_hz) :][: rate_hz // 10] for t in ecg.pulse_t[1:-1]])
+    spikes -= spikes[:, :1]
+    heights_mv = spikes.max(axis=1)
+    assert heights_mv.min() > 0.2 and np.ptp(heights_mv) > 0.03
+    assert (spikes > heights_mv[:, None] / 2).sum(axis=1).max() / rate_hz <= 0.016
+
+
+def test_a_pulse_captures_or_has_nothing_to_do_with_the_beats():
+    paced = synthesise("paced", RATE_HZ, 60)
+    paced_t = paced.beat_t[np.array(paced.beat_labels) == "Q"]
+    assert len(paced_t) > 45 and paced_t - paced.pulse_t[: len(paced_t)] == pytest.approx(0.075)
+    slow = synthesise("paced_no_capture_slow", RATE_HZ, 90)
+    assert 60 / np.diff(slow.beat_t[-10:]) == pytest.approx(30, abs=2) and "Q" not in slow.beat_labels
+    assert 60 / np.diff(slow.pulse_t) == pytest.approx(80)
+
+
+def test_p_waves_alone_go_on_at_the_sinus_rate():
+    samples_mv, beat_t, _ = after_onset("p_waves_only", seconds=76, settle_s=0.5)
+    _, peaks = find_peaks(samples_mv, prominence=0.15)
+    assert len(beat_t) == 0 and len(peaks["prominences"]) == pytest.approx(72, abs=3)
+    assert samples_mv.max() < 0.4
+
+
+def test_svt_starts_and_stops_within_a_beat():
+    ecg = synthesise("svt", RATE_HZ, 45)
+    bpm = 60 / np.diff(ecg.beat_t)
+    assert set(ecg.beat_labels) == {"N"} and ((bpm < 80) | (bpm > 170)).all()
+    assert (bpm > 170).sum() == pytest.approx(60, abs=2)
 
 
 def test_leads_come_off_just_after_the_onset():
