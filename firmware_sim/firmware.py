@@ -33,6 +33,24 @@ def _chords(name: str, rate_hz: float, channels: int, bits: int) -> Firmware:
     return Firmware(partial(protocols.chords_encoder, channels, bits), rate_hz, commands=commands)
 
 
+def _cyton(make_encoder: Callable[[], Encoder], *chips: str) -> Firmware:
+    lines = [f"On {chip} ADS1299 Device ID: 0x3E" for chip in chips]
+    reply = "\r\n".join(
+        ["OpenBCI V3 8-16 channel", *lines, "LIS3DH Device ID: 0x33", "Firmware: v3.1.2", "$$$"]
+    )
+    commands = {
+        b"v": Command(reply.encode(), streams=False),
+        b"b": Command(b"", streams=True),
+        b"s": Command(b"", streams=False),
+    }
+    return Firmware(make_encoder, 250, commands=commands)
+
+
+def _ads1292r(length: int, dropped_bits: int, banner: bytes = b"", senses_lead_off: bool = False) -> Firmware:
+    encoder = partial(protocols.ads1292r_encoder, length, dropped_bits, senses_lead_off=senses_lead_off)
+    return Firmware(encoder, 125, banner)
+
+
 _CHORDS_BOARDS = [
     ("uno-r3 uno-clone genuino-uno", 250, 6, 10),
     ("nano-classic nano-clone", 250, 8, 10),
@@ -43,11 +61,7 @@ _CHORDS_BOARDS = [
     ("stm32f4-black-pill", 500, 8, 12),
     ("stm32g4-core-board", 500, 16, 12),
 ]
-_CYTON_COMMANDS = {
-    b"v": Command(b"OpenBCI V3 8-16 channel\nFirmware: v3.1.2\n$$$", streams=False),
-    b"b": Command(b"", streams=True),
-    b"s": Command(b"", streams=False),
-}
+_LAST_IN_FIFO_TAG = 0b010_111
 _ESP32_BANNER = b"ets Jul 29 2019 12:21:46\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\nentry 0x400805e4\r\n"
 _PROTOCENTRAL_BANNER = b"Initialisation is done\r\n"
 
@@ -61,10 +75,16 @@ FIRMWARE: dict[str, dict[str, Firmware]] = {
     },
     "olimex": {"shield": Firmware(lambda: protocols.encode_olimex, 250)},
     "protocentral": {
-        "ads1292r": Firmware(partial(protocols.ads1292r_encoder, 9), 125, _PROTOCENTRAL_BANNER),
-        "max30003": Firmware(partial(protocols.max3000x_encoder, 12, 14), 125, _PROTOCENTRAL_BANNER),
-        "healthypi4": Firmware(partial(protocols.ads1292r_encoder, 20), 125),
-        "healthypi5": Firmware(partial(protocols.max3000x_encoder, 22, 0), 128),
+        "ads1292r": _ads1292r(9, 8, _PROTOCENTRAL_BANNER),
+        "ads1292r-2": _ads1292r(8, 2, senses_lead_off=True),
+        "max30003": Firmware(partial(protocols.max3000x_encoder, 12, 20, 14), 125, _PROTOCENTRAL_BANNER),
+        "max30003-2025": Firmware(
+            partial(protocols.max3000x_encoder, 12, 20, 6, _LAST_IN_FIFO_TAG), 125, _PROTOCENTRAL_BANNER
+        ),
+        "healthypi4": _ads1292r(20, 8),
+        "healthypi5": Firmware(partial(protocols.max3000x_encoder, 22, 80, 0), 128),
+        "healthypi5-zephyr": Firmware(partial(protocols.max3000x_encoder, 22, 80, 8), 128),
+        "max30001": Firmware(partial(protocols.max3000x_encoder, 12, 80, 0), 128),
         "healthypi5-batched": Firmware(protocols.BatchedHealthyPiEncoder, 128),
     },
     "chords": {
@@ -72,7 +92,10 @@ FIRMWARE: dict[str, dict[str, Firmware]] = {
         for names, rate_hz, channels, bits in _CHORDS_BOARDS
         for name in names.split()
     },
-    "cyton": {"cyton": Firmware(lambda: protocols.encode_cyton, 250, commands=_CYTON_COMMANDS)},
+    "cyton": {
+        "cyton": _cyton(lambda: protocols.encode_cyton, "Board"),
+        "daisy": _cyton(protocols.DaisyEncoder, "Board", "Daisy"),
+    },
     "framed": {"framed": Firmware(lambda: protocols.encode_framed)},
 }
 

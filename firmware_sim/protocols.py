@@ -15,6 +15,8 @@ Encoder = Callable[[Block, int, float], bytes]
 ASCII_MV_PER_COUNT = 0.00293
 _BIOAMP_RANGE_MV = 3.0
 _CYTON_OFFSET_MV = 40.0
+_CYTON_RAIL = 2**23 - 1
+_ADS1292R_MV_PER_CODE = 2420 / 3 / 2**23  # A reference of 2.42 V and a gain of 3.
 
 _FRAMED_VERSION = 1
 _FRAMED_PICOVOLTS_PER_COUNT = 1_000_000
@@ -77,13 +79,35 @@ def encode_olimex(block: Block, first_sample: int, rate_hz: float) -> bytes:
     )
 
 
-def encode_cyton(block: Block, first_sample: int, rate_hz: float) -> bytes:
+def _cyton_packet(number: int, first_count: int, other_counts: int) -> bytes:
+    channels = [count.to_bytes(3, "big", signed=True) for count in (first_count, *[other_counts] * 7)]
+    return bytes([0xA0, number % 256]) + b"".join(channels) + bytes(6) + b"\xc0"
+
+
+def _cyton_counts(block: Block) -> list[int]:
     with_offset = Block(block.samples_mv + _CYTON_OFFSET_MV, block.leads_off)
-    counts = _or_when_off(block, _counts(with_offset, 0.00002235, 24, signed=True), 2**23 - 1)
-    return b"".join(
-        bytes([0xA0, number % 256]) + count.to_bytes(3, "big", signed=True) + bytes(7 * 3 + 6) + b"\xc0"
-        for number, count in enumerate(counts, first_sample)
-    )
+    return _or_when_off(block, _counts(with_offset, 0.00002235, 24, signed=True), _CYTON_RAIL)
+
+
+def encode_cyton(block: Block, first_sample: int, rate_hz: float) -> bytes:
+    return b"".join(_cyton_packet(n, count, 0) for n, count in enumerate(_cyton_counts(block), first_sample))
+
+
+class DaisyEncoder:
+    """Odd packets hold the mean of the Cyton's last two readings; even ones the Daisy's open inputs."""
+
+    def __init__(self) -> None:
+        self._last_count = 0
+
+    def __call__(self, block: Block, first_sample: int, rate_hz: float) -> bytes:
+        data = b""
+        for number, count in enumerate(_cyton_counts(block), first_sample):
+            if number % 2:
+                data += _cyton_packet(number, (count + self._last_count) // 2, 0)
+            else:
+                data += _cyton_packet(number, _CYTON_RAIL, _CYTON_RAIL)
+            self._last_count = count
+        return data
 
 
 def chords_encoder(channels: int, bits: int) -> Encoder:
@@ -102,24 +126,28 @@ def _protocentral_packet(kind: int, payload: bytes, length: int) -> bytes:
     return b"\x0a\xfa" + struct.pack("<HB", length, kind) + payload.ljust(length, b"\0") + b"\x00\x0b"
 
 
-def ads1292r_encoder(length: int) -> Encoder:
+def ads1292r_encoder(length: int, dropped_bits: int, *, senses_lead_off: bool) -> Encoder:
+    """The 24-bit code without its low bits. With no lead-off sensing, an open input rests at the rail."""
+
     def encode(block: Block, first_sample: int, rate_hz: float) -> bytes:
-        counts = _or_when_off(block, _counts(block, 0.00615, 16, signed=True), 0)
+        counts = _counts(block, _ADS1292R_MV_PER_CODE * 2**dropped_bits, 16, signed=True)
+        counts = _or_when_off(block, counts, 0 if senses_lead_off else 2**15 - 1)
         return b"".join(_protocentral_packet(2, struct.pack("<h", count), length) for count in counts)
 
     return encode
 
 
-def max3000x_encoder(length: int, shift: int) -> Encoder:
+def max3000x_encoder(length: int, gain: int, shift: int, tag: int = 0) -> Encoder:
     def encode(block: Block, first_sample: int, rate_hz: float) -> bytes:
-        codes = _max3000x_codes(block)
-        return b"".join(_protocentral_packet(2, struct.pack("<i", code << shift), length) for code in codes)
+        words = [code << shift | tag for code in _max3000x_codes(block, gain)]
+        return b"".join(_protocentral_packet(2, struct.pack("<i", word), length) for word in words)
 
     return encode
 
 
-def _max3000x_codes(block: Block) -> list[int]:
-    return _or_when_off(block, _counts(block, 0.000381, 18, signed=True), 2**17 - 1)
+def _max3000x_codes(block: Block, gain: int) -> list[int]:
+    """18 bits span the reference of 1 V either way."""
+    return _or_when_off(block, _counts(block, 1000 / gain / 2**17, 18, signed=True), 2**17 - 1)
 
 
 class BatchedHealthyPiEncoder:
@@ -129,7 +157,7 @@ class BatchedHealthyPiEncoder:
         self._codes: list[int] = []
 
     def __call__(self, block: Block, first_sample: int, rate_hz: float) -> bytes:
-        self._codes += _max3000x_codes(block)
+        self._codes += [code << 8 for code in _max3000x_codes(block, gain=80)]
         data = b""
         while len(self._codes) >= 8:
             data += _protocentral_packet(3, struct.pack("<8i", *self._codes[:8]), 50)

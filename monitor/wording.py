@@ -2,6 +2,8 @@
 
 from typing import Any
 
+UNCALIBRATED = "uncalibrated: its size is learned from the beats"
+
 
 def describe_summary(summary: dict[str, Any]) -> str:
     counts = ", ".join(f"{count} {label}" for label, count in summary["beats"].items() if count)

@@ -12,7 +12,12 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser("run", help=summary, description=summary)
     add = parser.add_argument
     add("--source", metavar="SRC", help="a serial port, a pyserial URL or a recording")
-    add("--speed", type=float, metavar="N", help="replay a record at N times real time; 0 is unpaced")
+    add(
+        "--speed",
+        type=float,
+        metavar="N",
+        help="times real time, of a record (0 is unpaced) or of a simulated board",
+    )
     add("--bed", metavar="ID", help="the bed's name in MQTT topics (default: bed1)")
     add("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT (default: terminal only)")
     add("--home-assistant", action=argparse.BooleanOptionalAction, help="announce the bed to Home Assistant")

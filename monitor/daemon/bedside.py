@@ -44,6 +44,8 @@ class Bedside:
         speed: float,
         outputs: Sequence[Output],
         outbox: Outbox | None = None,
+        *,
+        calibrated: bool = True,
     ) -> None:
         self._settings, self._speed, self._outputs = settings, speed, outputs
         self._pause_ends_s: float | None = None  # On the monotonic clock, which cannot jump.
@@ -52,7 +54,9 @@ class Bedside:
         self._outbox = outbox
         self._raised_at: dict[str, str] = {}  # The `time` of each standing alarm.
         self._held: list[Block]  # Less than a tick of signal.
-        self._begin_stream(rate_hz)
+        self._received: int
+        self._fault: str | None
+        self._begin_stream(rate_hz, calibrated)
 
     def start(self) -> None:
         """Take over from the last run, and publish what stands."""
@@ -63,9 +67,14 @@ class Bedside:
             self.raise_alarm("outbox_failed", self._outbox.read_problem)
         self.publish_standing()
 
-    def push(self, block: Block, rate_hz: float) -> None:
-        if rate_hz != self._rate_hz:
-            self._restart_stream(rate_hz)
+    def push(self, block: Block, rate_hz: float, calibrated: bool = True, fault: str | None = None) -> None:
+        """A block, with what its `Source` says of it."""
+        if (rate_hz, calibrated) != (self._rate_hz, self._calibrated):
+            self._restart_stream(rate_hz, calibrated)
+        if fault != self._fault:
+            self._analyse_held()
+            self._fault = fault
+            self._pipeline._distrust(fault)
         self._received += len(block.samples_mv)
         self._held.append(block)
         # The pipeline decides only on a tick, so samples that cannot complete one wait at no cost in delay.
@@ -132,25 +141,27 @@ class Bedside:
         else:
             self.clear_alarm("outbox_failed", "The outbox works again")
 
-    def _begin_stream(self, rate_hz: float) -> None:
+    def _begin_stream(self, rate_hz: float, calibrated: bool) -> None:
         self._pipeline = Pipeline(
             rate_hz,
             mains=self._settings.input.mains,
             limits=self._settings.limits,
             stream_id=secrets.token_hex(6),  # Not the time: a Pi without a clock repeats it.
+            calibrated=calibrated,
         )
-        self._rate_hz = rate_hz
+        self._rate_hz, self._calibrated = rate_hz, calibrated
+        self._fault = None
         self._received = 0  # In samples, since a sum of seconds would drift over months.
         self._wave_t = 0.0
         self._held = []
         # Each leaves within STRIP_S of its alarm, which bounds their number.
         self._awaited_strips: list[tuple[float, Alarm]] = []
 
-    def _restart_stream(self, rate_hz: float) -> None:
-        """The board has announced its rate. The old stream held no signal, so at most `no_data` stands."""
+    def _restart_stream(self, rate_hz: float, calibrated: bool) -> None:
+        """The first board has been found, or an uncalibrated one has taken the place of a calibrated one."""
         self._publish_strips(due_by_t=math.inf)
         closed = self._own_alarms.inherit(0.0, self._pipeline.alarms, "The board has answered")
-        self._begin_stream(rate_hz)
+        self._begin_stream(rate_hz, calibrated)
         self._publish_own(closed)
 
     def _publish_own(self, changes: list[Alarm]) -> None:
@@ -175,7 +186,7 @@ class Bedside:
         self.publish_standing()
         now_t = self._pipeline.t
         if now_t > self._wave_t:
-            self._publish(trace("wave", self._wave_t, RATE_HZ, self._pipeline.waveform(self._wave_t, now_t)))
+            self._publish(self._trace("wave", self._wave_t, now_t))
             self._wave_t = now_t
         self._publish_strips(due_by_t=now_t)
 
@@ -185,9 +196,17 @@ class Bedside:
             self._send([self._strip(*strip)])
 
     def _strip(self, start_t: float, alarm: Alarm) -> Message:
-        samples_mv = self._pipeline.waveform(start_t, min(start_t + STRIP_S, self._pipeline.t))
+        end_t = min(start_t + STRIP_S, self._pipeline.t)
         about = {"id": alarm.id, "name": alarm.name, "onset_t": alarm.onset_t}
-        return self._stamped(trace("strip", start_t, RATE_HZ, samples_mv) | about)
+        return self._stamped(self._trace("strip", start_t, end_t) | about)
+
+    def _trace(self, kind: str, start_t: float, end_t: float) -> Message:
+        pipeline = self._pipeline
+        samples_mv, pulses = pipeline.waveform(start_t, end_t), pipeline.pacing_pulses(start_t, end_t)
+        return trace(kind, start_t, RATE_HZ, samples_mv) | {
+            "calibrated": pipeline.calibrated,
+            "pulses": pulses,
+        }
 
     def _publish(self, body: Message) -> None:
         self._send([self._stamped(body)])

@@ -45,7 +45,7 @@ def _make_source(settings: Settings, outbox: Outbox | None) -> Source:
     """A port that the last run used is no typing error: if it is gone, that is an alarm."""
     name = settings.source
     if outbox and outbox.port == name and (is_port(name) or not os.access(name, os.F_OK)):
-        return Board(name, settings.input, is_known=True)
+        return Board(name, settings.input, is_known=True, replay_speed=settings.speed)
     return make_source(name, settings.input, settings.speed)
 
 
@@ -58,7 +58,9 @@ class Daemon:
         self._idle_s = 0
         self._stop = asyncio.Event()
         outputs: list[Output] = [Terminal(console, show_beats=not settings.quiet)]
-        self._bedside = Bedside(settings, source.rate_hz, source.speed, outputs, outbox)
+        self._bedside = Bedside(
+            settings, source.rate_hz, source.speed, outputs, outbox, calibrated=source.calibrated
+        )
         self._alarm_command = AlarmCommand(settings.alarm_command, settings.bed)
         if settings.alarm_command:
             outputs.append(self._alarm_command)
@@ -150,13 +152,14 @@ class Daemon:
             self._bedside.raise_alarm("recording_failed", f"The ECG is not being recorded: {failure}")
         else:
             self._bedside.clear_alarm("recording_failed", "The ECG is being recorded again")
-        return block._replace(samples_mv=recorder.take(*block, self._source.rate_hz))
+        return block._replace(samples_mv=recorder.take(*block, self._source.rate_hz, self._source.calibrated))
 
     async def _analyse(self) -> None:
-        link = self._link if math.isinf(self._source.speed) else None
-        async with contextlib.aclosing(self._source.blocks()) as blocks:
+        source = self._source
+        link = self._link if math.isinf(source.speed) else None
+        async with contextlib.aclosing(source.blocks()) as blocks:
             async for block in blocks:
-                self._bedside.push(await self._record(block), self._source.rate_hz)
+                self._bedside.push(await self._record(block), source.rate_hz, source.calibrated, source.fault)
                 self._idle_s = 0
                 self._supervisor.feed_watchdog()  # Here alone, so that a stalled analysis starves it.
                 if self._link:

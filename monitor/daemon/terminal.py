@@ -4,7 +4,7 @@ import time
 
 from monitor.mqtt.messages import Message
 from monitor.system.console import Console
-from monitor.wording import describe_rate, describe_summary
+from monitor.wording import UNCALIBRATED, describe_rate, describe_summary
 
 # ANSI styles. Red, yellow and cyan are the standard colours of medical alarms.
 PRIORITY_STYLES = {"high": "1;97;41", "medium": "30;43", "low": "30;46", "technical": "30;46"}
@@ -19,6 +19,7 @@ class Terminal:
         self._vitals: Message = {"heart_rate": None, "rhythm": None, "quality": 0.0}
         self._standing: Message = {"alarms": [], "audio_paused": False}
         self._next_bell_s = 0.0
+        self._has_said_uncalibrated = False
 
     def publish(self, topic: str, message: Message) -> None:
         match topic:
@@ -26,6 +27,9 @@ class Terminal:
                 self._show_beat(message)
             case "alarm":
                 self._show_alarm(message)
+            case "wave" if not (message["calibrated"] or self._has_said_uncalibrated):
+                self._has_said_uncalibrated = True
+                self._console.line(f"The signal is {UNCALIBRATED}")
             case "summary":
                 self._console.line(describe_summary(message))
             case "vitals":

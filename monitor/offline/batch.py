@@ -9,7 +9,7 @@ from monitor.errors import InputError
 from monitor.events import Alarm, Event, Summary
 from monitor.offline.result_files import save_events
 from monitor.sources import InputOptions, Recording, open_recording
-from monitor.wording import describe_summary
+from monitor.wording import UNCALIBRATED, describe_summary
 
 
 class Batch:
@@ -25,7 +25,7 @@ class Batch:
                 return None
             raise InputError(f"{name}: would overwrite the results of {earlier}; use another --out")
         try:
-            pipeline = Pipeline(recording.rate_hz, mains=self._options.mains)
+            pipeline = Pipeline(recording.rate_hz, mains=self._options.mains, calibrated=recording.calibrated)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         tally = _Tally()
@@ -39,7 +39,7 @@ class Batch:
         except OSError as error:
             raise InputError(f"cannot write to {self._folder}: {error.strerror}") from None
         self._saved_from[recording.name] = recording.location
-        return f"{recording.name}: {tally}"
+        return f"{recording.name}: {tally}" + ("" if pipeline.calibrated else f"; {UNCALIBRATED}")
 
 
 def _events(pipeline: Pipeline, recording: Recording) -> Iterator[Event]:

@@ -1,6 +1,7 @@
 """Describes what is plugged in: the board, its true rate, its signal, and the settings for it."""
 
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from monitor.errors import InputError
 from monitor.events import Beat, Summary
 from monitor.input_limits import MAX_INPUT_HZ, MIN_INPUT_HZ
 from monitor.sources.block import Block
+from monitor.sources.boards.port_names import BY_PATH, may_swap, stable_name
 from monitor.sources.boards.protocols.ascii import ClocklessDecoder
 from monitor.sources.boards.rate import agrees, rounded_rate
 from monitor.sources.boards.sighting import Sighting, sight_board
@@ -22,7 +24,8 @@ from monitor.sources.options import InputOptions
 NOTABLE_HUM, SWAMPING_HUM = 0.2, 3.0
 NOTABLE_CLIPPING = 0.005
 # A quiet signal of a few counts also rests at its extremes, without clipping.
-SMALLEST_CLIPPED_RANGE_MV = 0.2
+FEWEST_CLIPPED_LEVELS = 20
+ECG_BAND_HZ = (0.5, 40)
 LIKELY_QRS_MV = (0.2, 5.0)
 JUDGED_S = 50  # Within the waveform that the pipeline keeps.
 
@@ -33,12 +36,12 @@ def describe_all(options: InputOptions) -> Iterator[str]:
     if not ports:
         yield "No serial port was found. Check the cable: some carry power but no data."
     for port in ports:
-        yield f"{port.device}: {port.description}"
+        yield f"{stable_name(port.device)}: {port.description}"
     for port in ports:
         if port.vid is not None:
             yield ""
             try:
-                yield from describe(port.device, options, may_send=False)
+                yield from describe(stable_name(port.device), options, may_send=False)
             except InputError as error:
                 yield str(error)
 
@@ -64,7 +67,7 @@ def describe(name: str, options: InputOptions, *, may_send: bool = True) -> Iter
     yield f"  rate      {measured}"
     if decoder.scale_note:
         yield f"  scale     {decoder.scale_note}"
-    findings, mains_hz = judge(sighting.blocks, rate_hz)
+    findings, mains_hz = judge(sighting.blocks, rate_hz, decoder.calibrated)
     yield from (f"  {topic:<10}{text}" for topic, text in findings.items())
     yield ""
     yield "# Settings for a --config file"
@@ -73,8 +76,13 @@ def describe(name: str, options: InputOptions, *, may_send: bool = True) -> Iter
 
 
 def _settings(name: str, sighting: Sighting, options: InputOptions, mains_hz: int | None) -> Iterator[str]:
+    source = stable_name(name)
+    if may_swap(source):
+        yield "# This name can pass to another patient's board, and the port has none in /dev/serial/by-path."
+    elif source.startswith(str(BY_PATH)):
+        yield "# The source is the USB socket: keep this patient's board in it."
     settings = {
-        "source": name,
+        "source": source,
         "protocol": sighting.decoder.name,
         "baud": sighting.baud,
         "rate": options.rate_hz,
@@ -88,7 +96,7 @@ def _settings(name: str, sighting: Sighting, options: InputOptions, mains_hz: in
             yield f"{key} = {json.dumps(value, ensure_ascii=False)}"  # These are also valid TOML.
 
 
-def judge(blocks: list[Block], rate_hz: float) -> tuple[dict[str, str], int | None]:
+def judge(blocks: list[Block], rate_hz: float, calibrated: bool = True) -> tuple[dict[str, str], int | None]:
     """Findings by topic, and the mains frequency if it hums."""
     kept = int(JUDGED_S * rate_hz)
     samples_mv = np.concatenate([np.empty(0), *(block.samples_mv for block in blocks)])[:kept]
@@ -100,21 +108,33 @@ def judge(blocks: list[Block], rate_hz: float) -> tuple[dict[str, str], int | No
     if seen_mv.size < 2 * rate_hz or np.ptp(seen_mv) == 0:
         return {"signal": "none, or flat: check the electrodes, the wiring and --lead"}, None
 
-    pipeline = Pipeline(rate_hz)
+    pipeline = Pipeline(rate_hz, calibrated=calibrated)
     events = pipeline.push(samples_mv) + pipeline.flush()
     ecg_mv = pipeline.waveform(0, samples_mv.size / rate_hz)
     mains_hz, hum_mv = _hum(samples_mv, rate_hz)
-    hum = hum_mv / max(np.ptp(np.nan_to_num(ecg_mv)), 1e-3)
+    hum = hum_mv / _ecg_span_mv(samples_mv, rate_hz)
     findings = {"hum": "none to speak of", "clipping": _clipping(seen_mv)}
     if hum >= NOTABLE_HUM:
         effect = "swamps the ECG: check the reference electrode" if hum >= SWAMPING_HUM else "is filtered out"
-        findings["hum"] = f"{hum_mv:.2f} mV at {mains_hz} Hz, which {effect}"
+        size = f"{hum_mv:.2f} mV" if calibrated else f"{hum:.0%} of the ECG's size"
+        findings["hum"] = f"{size} at {mains_hz} Hz, which {effect}"
     beat_t = [event.t for event in events if isinstance(event, Beat)]
     heart_rate = next(event.heart_rate for event in events if isinstance(event, Summary))
-    findings |= _beats(ecg_mv, beat_t, heart_rate)
+    findings |= _beats(ecg_mv, beat_t, heart_rate, pipeline.calibrated)
+    if calibrated and not pipeline.calibrated:
+        findings["scale"] = "no ECG has this size: check --units or --mv-per-count"
     if (lost := 1 - seen_mv.size / samples_mv.size) > 0.05:
         findings["gaps"] = f"{lost:.0%} of the samples were damaged, missing or taken with a loose lead"
     return findings, mains_hz if hum >= NOTABLE_HUM else None
+
+
+def _ecg_span_mv(samples_mv: np.ndarray, rate_hz: float) -> float:
+    """In the input's own units, like the hum."""
+    level_mv = np.nan_to_num(samples_mv - np.nanmean(samples_mv))
+    spectrum, hz = np.fft.rfft(level_mv), np.fft.rfftfreq(level_mv.size, 1 / rate_hz)
+    spectrum[(hz < ECG_BAND_HZ[0]) | (hz > ECG_BAND_HZ[1])] = 0
+    edge = round(rate_hz / 2)  # Where the two ends meet, the spectrum sees a step.
+    return float(np.ptp(np.fft.irfft(spectrum)[edge:-edge])) or math.inf
 
 
 def _hum(samples_mv: np.ndarray, rate_hz: float) -> tuple[int, float]:
@@ -133,12 +153,14 @@ def _hum(samples_mv: np.ndarray, rate_hz: float) -> tuple[int, float]:
 def _clipping(seen_mv: np.ndarray) -> str:
     at_limit = (seen_mv == seen_mv.max()) | (seen_mv == seen_mv.min())
     share = np.mean(at_limit[1:] & (seen_mv[1:] == seen_mv[:-1]))
-    if share < NOTABLE_CLIPPING or np.ptp(seen_mv) < SMALLEST_CLIPPED_RANGE_MV:
+    if share < NOTABLE_CLIPPING or np.unique(seen_mv).size < FEWEST_CLIPPED_LEVELS:
         return "none"
     return f"{share:.1%} of the samples rest at a limit: lower the gain"
 
 
-def _beats(ecg_mv: np.ndarray, beat_t: list[float], heart_rate: float | None) -> dict[str, str]:
+def _beats(
+    ecg_mv: np.ndarray, beat_t: list[float], heart_rate: float | None, calibrated: bool
+) -> dict[str, str]:
     reach = RATE_HZ // 16
     peaks = [round(t * RATE_HZ) for t in beat_t]
     complexes = [ecg_mv[at - reach : at + reach] for at in peaks if reach <= at <= ecg_mv.size - reach]
@@ -147,8 +169,9 @@ def _beats(ecg_mv: np.ndarray, beat_t: list[float], heart_rate: float | None) ->
     qrs_mv = np.median(np.nan_to_num(complexes), axis=0)
     size_mv = float(np.ptp(qrs_mv))
     doubt = "" if LIKELY_QRS_MV[0] <= size_mv <= LIKELY_QRS_MV[1] else "; that is unlikely: check the scale"
+    size = f"{size_mv:.2f} mV high{doubt}" if calibrated else "uncalibrated"
     is_upright = qrs_mv.max() >= -qrs_mv.min()
     return {
-        "beats": f"{heart_rate:.0f} a minute, {size_mv:.2f} mV high{doubt}",
+        "beats": f"{heart_rate:.0f} a minute, {size}",
         "polarity": "upright" if is_upright else "inverted: swap the two signal electrodes to turn it over",
     }

@@ -12,4 +12,6 @@ __all__ = ["Block", "InputOptions", "Recording", "Source", "make_source", "open_
 
 def make_source(name: str, options: InputOptions, speed: float) -> Source:
     """A serial port, a pyserial URL or a recording. A port is not opened yet."""
-    return Board(name, options) if is_port(name) else Replay(open_recording(name, options), speed)
+    if is_port(name):
+        return Board(name, options, replay_speed=speed)
+    return Replay(open_recording(name, options), speed)

@@ -53,6 +53,8 @@ class Recording(Protocol):
     # The same for every way of naming one recording.
     location: str
     rate_hz: float
+    # The file or the user states the scale. Otherwise the millivolts are nominal, and may be far out.
+    calibrated: bool
 
     def blocks(self) -> Iterator[Block]:
         """The lead from its start, at most MAX_BLOCK_SAMPLES at a time."""
@@ -67,6 +69,14 @@ class Source(Protocol):
     @property
     def rate_hz(self) -> float:
         """May change once, before the first sample that is not missing."""
+
+    @property
+    def calibrated(self) -> bool:
+        """As for a recording. May turn false once, when a board is found, before that board's samples."""
+
+    @property
+    def fault(self) -> str | None:
+        """Why a board's samples are false, while they are. Missing ones come in their place."""
 
     async def open(self) -> None:
         """Raises InputError if there is nothing to read."""

@@ -58,7 +58,7 @@ def open_recording(name: str, options: InputOptions = DEFAULT_OPTIONS) -> Record
         # A missing or empty signal file is reported now, before any output is made.
         if not any(piece.size for piece in lead.pieces()):
             raise InputError("damaged or empty: it holds no samples")
-    return _FileRecording(stem, location, lead.rate_hz, label, lead)
+    return _FileRecording(stem, location, lead.rate_hz, lead.calibrated, label, lead)
 
 
 def find_wfdb_header(name: str) -> Path | None:
@@ -114,6 +114,7 @@ class _FileRecording:
     name: str
     location: str
     rate_hz: float
+    calibrated: bool
     _label: str
     _lead: Lead
 

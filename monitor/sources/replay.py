@@ -12,9 +12,11 @@ UNPACED_BLOCK_S = 1.0
 
 
 class Replay:
+    fault = None
+
     def __init__(self, recording: Recording, speed: float) -> None:
         """A speed of 0 is unpaced."""
-        self.rate_hz = recording.rate_hz
+        self.rate_hz, self.calibrated = recording.rate_hz, recording.calibrated
         self.speed = speed or math.inf
         self._recording = recording
 

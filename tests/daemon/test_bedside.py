@@ -78,6 +78,32 @@ def test_the_terminal_says_why_an_alarm_ended():
     assert any(line.endswith("alarm asystole cleared: The signal was lost") for line in lines)
 
 
+def with_pulses(seconds):
+    """Pulses that no board has blurred, in a standstill; and their times."""
+    samples_mv, pulse_t = scenario("asystole", seconds).samples_mv, np.arange(17, seconds - 1, 0.8)
+    samples_mv[np.rint(pulse_t * 250).astype(int)] += 5
+    return samples_mv, pulse_t
+
+
+@pytest.mark.parametrize(("gain", "calibrated"), [(1, True), (1e-3, False)])
+def test_waves_and_strips_tell_their_calibration_and_their_pulses(bed, gain, calibrated):
+    bedside, messages = bed
+    samples_mv, pulse_t = with_pulses(30)
+    bedside.push(Block(gain * samples_mv), 250, calibrated)
+    waves, strip = messages.of("wave"), next(one for one in messages.of("strip") if one["name"] == "asystole")
+    assert {one["calibrated"] for one in [*waves, strip]} == {calibrated}
+    assert [t for wave in waves for t in wave["pulses"]] == pytest.approx(pulse_t, abs=0.02)
+    assert strip["pulses"] == pytest.approx(pulse_t[pulse_t < strip["t"] + 14], abs=0.02)
+    assert 0.7 < max(strip["samples_mv"]) < 1.4
+
+
+def test_a_board_that_is_not_calibrated_is_never_judged_by_the_last_ones_scale(bed):
+    bedside, messages = bed
+    bedside.push(scenario("sinus", 10), 250)
+    bedside.push(Block(scenario("sinus", 20).samples_mv / 4000), 250, calibrated=False)
+    assert not messages.of("alarm") and messages.of("vitals")[-1]["heart_rate"] == pytest.approx(72, abs=4)
+
+
 def test_waves_join_up_even_from_one_long_block(bed):
     bedside, messages = bed
     bedside.push(scenario("sinus", 90), 250)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import wfdb
 
+from firmware_sim.scenarios import synthesise
 from monitor.daemon.recorder import Recorder, archive, writer
 from monitor.daemon.recorder import run as recorder_run
 from monitor.errors import InputError
@@ -232,9 +233,39 @@ def test_a_hung_disk_holds_up_nothing_and_hides_no_gap(tmp_path, monkeypatch):
     assert list(wfdb.rdann(str(last), "mon").sample) == [(len(kept) - RATE_HZ) % SEGMENT]
 
 
+def record_uncalibrated(folder, signal):
+    with Recorder(folder, 100) as recorder:
+        pieces = np.array_split(signal, len(signal) // 25)
+        return np.concatenate([recorder.take(piece, False, RATE_HZ, calibrated=False) for piece in pieces])
+
+
+@pytest.mark.parametrize("gain", [1e-9, 1e-3, 1, 1e3, 1e9])
+def test_an_uncalibrated_signal_is_kept_whole_and_stays_uncalibrated(tmp_path, gain):
+    signal = gain * np.r_[np.full(300, np.nan), synthesise("asystole", RATE_HZ, 70).samples_mv + 40]
+    stored = record_uncalibrated(tmp_path, signal)
+    record(tmp_path, noise(1))  # The next start rewrites the last headers.
+    run = tmp_path / "run_000001"
+    np.testing.assert_allclose(stored, signal, rtol=0, atol=1e-5 * gain)
+    np.testing.assert_array_equal(read_back(run), stored)
+    np.testing.assert_allclose(in_wfdb(run)[:, 0], stored)
+    assert not open_recording(str(run)).calibrated and "format 2" in (run / "run_000001.hea").read_text()
+    assert open_recording(str(tmp_path / "run_000002")).calibrated
+
+
+def test_the_stored_scale_follows_a_signal_that_changes_its_size(tmp_path):
+    gains = np.repeat([1e-4, 1e4, 1e-4], 20 * RATE_HZ)
+    signal = gains * noise(60)
+    signal[1000] = 1  # One corrupt sample.
+    stored = record_uncalibrated(tmp_path, signal)
+    error = abs(stored - signal) / gains
+    assert error[: 40 * RATE_HZ].max() < 1e-3 and error[50 * RATE_HZ :].max() < 1e-3
+    np.testing.assert_array_equal(read_back(tmp_path / "latest"), stored)
+    assert len(list((tmp_path / "latest").glob("*.dat"))) <= 5
+
+
 def test_a_later_format_is_refused(tmp_path):
     record(tmp_path, noise(1))
     header = tmp_path / "latest/run_000001.hea"
-    header.write_text(header.read_text().replace("format 1", "format 2"))
-    with pytest.raises(InputError, match=r"recorded in format 2.*upgrade"):
+    header.write_text(header.read_text().replace("format 1", "format 3"))
+    with pytest.raises(InputError, match=r"recorded in format 3.*upgrade"):
         open_recording(str(header))

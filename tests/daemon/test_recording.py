@@ -61,6 +61,21 @@ def test_a_replay_gives_the_beats_and_alarms_of_the_bedside(tmp_path, broker, mo
     assert "leads_off raised" in marks.aux_note
 
 
+def test_a_repeating_board_is_an_alarm_and_is_not_recorded_as_a_heart(tmp_path, broker, board, daemon):
+    subscriber = broker.subscribe()
+    board("--scenario", "board_repeats", "--speed", 10, protocol="protocentral")
+    process = daemon("--record-dir", tmp_path / "ecg", protocol="protocentral")
+    alarm = subscriber.wait_for("alarm", name="board_fault", state="raised")
+    vitals = subscriber.wait_for("vitals", t=int(alarm["t"]) + 2)
+    assert alarm["priority"] == "technical" and "repeats the same 1 s" in alarm["message"]
+    assert (vitals["heart_rate"], vitals["quality"]) == (None, 0)
+    assert process.stop(signal.SIGTERM) == 0 and process.output.count("uncalibrated") == 1
+    assert subscriber.bodies("wave")[-1]["calibrated"] is False
+    replayed = analysed(tmp_path / "ecg/bed1/latest", tmp_path / "out")
+    assert facts(replayed, "beat", "t", "label") == facts(subscriber.bodies("beat"), "beat", "t", "label")
+    assert facts(replayed, "vitals", "heart_rate")[-1] == (None,)
+
+
 def test_kill_9_loses_at_most_five_seconds(tmp_path, broker, monitor_board):
     subscriber = broker.subscribe()
     _, daemon = monitor_board("--scenario", "sinus")

@@ -57,9 +57,9 @@ def joined(blocks):
     return np.concatenate([[], *(np.where(block.leads_off, np.inf, block.samples_mv) for block in blocks)])
 
 
-def analysed(blocks, rate_hz):
+def analysed(blocks, rate_hz, calibrated=True):
     """The beats, and the names of the alarms that were raised."""
-    pipeline = Pipeline(rate_hz)
+    pipeline = Pipeline(rate_hz, calibrated=calibrated)
     events = [event for block in blocks for event in pipeline.push(*block)] + pipeline.flush()
     alarms = {event.name for event in events if isinstance(event, Alarm) and event.state == "raised"}
     return [event for event in events if isinstance(event, Beat)], alarms

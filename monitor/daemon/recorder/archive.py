@@ -9,7 +9,7 @@ import re
 import shutil
 from pathlib import Path
 
-from monitor.daemon.recorder.segment import Segment, record_line, replace, sync
+from monitor.daemon.recorder.segment import Form, Segment, record_line, replace, sync
 from monitor.errors import InputError
 from monitor.sources.files.wfdb.header import parse_header
 from monitor.sources.files.wfdb.recorded import RUN_NAME, recorded_start
@@ -26,9 +26,9 @@ def run_header_path(run: Path) -> Path:
     return run / f"{run.name}.hea"
 
 
-def run_header(run: Path, rate_hz: float, start_unix_s: float, lengths: dict[str, int]) -> bytes:
+def run_header(run: Path, form: Form, start_unix_s: float, lengths: dict[str, int]) -> bytes:
     """A multi-segment header, from the samples in each segment."""
-    opening = record_line(f"{run.name}/{len(lengths)}", rate_hz, sum(lengths.values()), start_unix_s)
+    opening = record_line(f"{run.name}/{len(lengths)}", form, sum(lengths.values()), start_unix_s)
     return (opening + "".join(f"{name} {samples:<8}\n" for name, samples in lengths.items())).encode()
 
 
@@ -126,13 +126,18 @@ def _delete(run: Path, doomed: list[Path], kept: list[Path]) -> None:
             run.rmdir()
 
 
-def _describe(segment: Path) -> tuple[float, int, float] | None:
-    """Rate, samples and start, from its header; None if that is damaged or of a later format."""
+def _describe(segment: Path) -> tuple[Form, int, float] | None:
+    """Form, samples and start, from its header; None if that is damaged or of a later format."""
     path = segment.with_suffix(".hea")
     with contextlib.suppress(FileNotFoundError, InputError):
         header, start = parse_header(path.read_bytes()), recorded_start(path)
-        if header.frames and start:
-            return header.frame_rate_hz, header.frames, start.timestamp()
+        if header.frames and header.signals and start:
+            ecg = header.signals[0]
+            return (
+                Form(header.frame_rate_hz, ecg.unit == "mV", ecg.counts_per_unit),
+                header.frames,
+                start.timestamp(),
+            )
     return None
 
 
@@ -140,9 +145,9 @@ def _rejoin(run: Path, segments: list[Path]) -> None:
     """Where a segment is damaged the header is left alone: joining the rest would hide the gap."""
     described = {path.name: facts for path in segments if (facts := _describe(path))}
     if len(described) == len(segments) == _number(segments[-1]) - _number(segments[0]) + 1:
-        rate_hz, _, start_unix_s = described[segments[0].name]
+        form, _, start_unix_s = described[segments[0].name]
         lengths = {name: samples for name, (_, samples, _) in described.items()}
-        replace(run_header_path(run), run_header(run, rate_hz, start_unix_s, lengths))
+        replace(run_header_path(run), run_header(run, form, start_unix_s, lengths))
 
 
 def _recover(run: Path) -> None:
@@ -151,8 +156,8 @@ def _recover(run: Path) -> None:
     if segments:
         last = segments[-1]
         if facts := _describe(last):
-            rate_hz, _, start_unix_s = facts
-            segment = Segment(last, rate_hz)
+            form, _, start_unix_s = facts
+            segment = Segment(last, form)
             with contextlib.suppress(FileNotFoundError):  # Somebody deleted a file of it.
                 segment.recover(start_unix_s)
             if segment.samples:

@@ -1,4 +1,4 @@
-"""One unbroken stream being written: a segment for each hour, and a header that joins them."""
+"""One unbroken stream being written: a segment for each hour or scale, and a header that joins them."""
 
 import logging
 import math
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.daemon.recorder.archive import Archive, run_header, run_header_path
-from monitor.daemon.recorder.segment import BYTES_PER_SAMPLE, Mark, Segment, patch, replace, sync
+from monitor.daemon.recorder.segment import BYTES_PER_SAMPLE, Form, Mark, Segment, patch, replace, sync
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +42,19 @@ class Run:
         self._synced_at_s = time.monotonic()
 
     def add_samples(
-        self, counts: NDArray[np.int32], leads_off: NDArray[np.bool_], ended_s: float, speed: float
+        self,
+        counts: NDArray[np.int32],
+        leads_off: NDArray[np.bool_],
+        form: Form,
+        ended_s: float,
+        speed: float,
     ) -> None:
         """`ended_s` is when the last of them arrived, on the boot clock."""
         self._archive.check_free_space()
         while len(counts):
-            is_new = not self._segments or self._segments[-1][0].samples == self._segment_samples
-            segment = self._new_segment() if is_new else self._segments[-1][0]
+            last = self._segments[-1][0] if self._segments else None
+            is_new = not last or last.samples == self._segment_samples or last.form != form
+            segment = self._new_segment(form) if is_new else self._segments[-1][0]
             room = self._segment_samples - segment.samples
             segment.add_samples(counts[:room], leads_off[:room])
             if is_new:
@@ -85,7 +91,7 @@ class Run:
         self._segments[-1][0].sync()
         sync(run_header_path(self._folder))
 
-    def _new_segment(self) -> Segment:
+    def _new_segment(self, form: Form) -> Segment:
         if self._segments:
             self.save()
             self.sync()
@@ -94,7 +100,7 @@ class Run:
         deleted = self._archive.make_room(round(needed))
         self._segments = [one for one in self._segments if one[0].path not in deleted]
         self._segments_begun += 1
-        segment = Segment(self._folder / f"{self._folder.name}_{self._segments_begun:05}", self._rate_hz)
+        segment = Segment(self._folder / f"{self._folder.name}_{self._segments_begun:05}", form)
         segment.create()
         return segment
 
@@ -110,4 +116,5 @@ class Run:
 
     def _joining_header(self) -> bytes:
         lengths = {segment.path.name: segment.samples for segment, _ in self._segments}
-        return run_header(self._folder, self._rate_hz, self._boot_unix_s + self._segments[0][1], lengths)
+        first, start_s = self._segments[0]
+        return run_header(self._folder, first.form, self._boot_unix_s + start_s, lengths)

@@ -15,16 +15,26 @@ from monitor.sources.files.wfdb.annotations import (
     note,
     time_resolution,
 )
-from monitor.sources.files.wfdb.recorded import FORMAT_COMMENT, FORMAT_VERSION, LEADS_OFF_SIGNAL, start_fields
+from monitor.sources.files.wfdb.recorded import (
+    FORMAT_COMMENT,
+    FORMAT_VERSIONS,
+    LEADS_OFF_SIGNAL,
+    start_fields,
+)
 
-# Format 32 then spans the 100 V that the analysis accepts, in steps of 0.05 uV: any board's offset fits.
-COUNTS_PER_MV = 20_000
 BYTES_PER_SAMPLE = 5
-_INVALID = -(1 << 31)
 _FORMAT_80_ZERO = 128
 # A beat is reported up to 2.5 s late, so annotations this recent may still have one put before them.
 _UNSETTLED_S = 10.0
 _PAGE_BYTES = 4096
+
+
+class Form(NamedTuple):
+    """What all the samples of a segment share."""
+
+    rate_hz: float
+    calibrated: bool
+    counts_per_mv: float
 
 
 class Mark(NamedTuple):
@@ -43,23 +53,13 @@ def alarm_mark(sample: int, name: str, state: str) -> Mark:
     return Mark(sample, text=f"{name} {state}")
 
 
-def to_counts(samples_mv: np.ndarray, leads_off: bool) -> NDArray[np.int32]:
-    is_valid = (np.abs(samples_mv) < -(_INVALID + 1) / COUNTS_PER_MV) & (not leads_off)
-    counts = np.rint(np.where(is_valid, samples_mv, 0.0) * COUNTS_PER_MV)
-    return np.where(is_valid, counts, _INVALID).astype("<i4")
-
-
-def to_millivolts(counts: NDArray[np.int32]) -> NDArray[np.float64]:
-    """The reader's arithmetic, to the last bit."""
-    return np.where(counts == _INVALID, np.nan, counts * (1 / COUNTS_PER_MV))
-
-
-def record_line(name: str, rate_hz: float, samples: int, start_unix_s: float) -> str:
+def record_line(name: str, form: Form, samples: int, start_unix_s: float) -> str:
     """A header's opening. Its length never changes, so a power cut cannot leave a header cut short."""
-    rate = repr(float(rate_hz)).removesuffix(".0")
+    rate = repr(float(form.rate_hz)).removesuffix(".0")
+    version = FORMAT_VERSIONS["calibrated" if form.calibrated else "uncalibrated"]
     return (
         f"{name} 2 {rate} {samples:<12} {start_fields(start_unix_s)}\n"
-        f"{FORMAT_COMMENT} {FORMAT_VERSION}; times are UTC\n"
+        f"{FORMAT_COMMENT} {version}; times are UTC\n"
     )
 
 
@@ -95,8 +95,8 @@ def sync(path: Path) -> None:
 
 
 class Segment:
-    def __init__(self, path: Path, rate_hz: float) -> None:
-        self.path, self._rate_hz = path, rate_hz
+    def __init__(self, path: Path, form: Form) -> None:
+        self.path, self.form = path, form
         self.samples = 0
         self._first_values, self._checksums = [0, 0], [0, 0]
         self._header = b""
@@ -106,7 +106,7 @@ class Segment:
     def create(self) -> None:
         self._file("dat").touch()
         self._file("off").touch()
-        opening = time_resolution(self._rate_hz)
+        opening = time_resolution(self.form.rate_hz)
         self._settled_bytes = len(opening)
         replace(self._file("mon"), opening + END_OF_ANNOTATIONS)
 
@@ -126,7 +126,7 @@ class Segment:
         for sample, code, text in self._marks:
             encoded += note(text, sample - previous) if text else annotation(code, sample - previous)
             previous = sample
-            if sample < self.samples - _UNSETTLED_S * self._rate_hz:
+            if sample < self.samples - _UNSETTLED_S * self.form.rate_hz:
                 settled += 1
                 self._settled_sample, self._settled_bytes = sample, offset + len(encoded)
         del self._marks[:settled]
@@ -137,9 +137,11 @@ class Segment:
     def save_header(self, start_unix_s: float) -> None:
         name = self.path.name
         first, sums = self._first_values, [(total + 32768) % 65536 - 32768 for total in self._checksums]
+        gain = np.format_float_positional(self.form.counts_per_mv, trim="-")
+        unit = "mV" if self.form.calibrated else "NU"
         header = (
-            record_line(name, self._rate_hz, self.samples, start_unix_s)
-            + f"{name}.dat 32 {COUNTS_PER_MV}/mV 32 0 {first[0]} {sums[0]:<6} 0 ECG\n"
+            record_line(name, self.form, self.samples, start_unix_s)
+            + f"{name}.dat 32 {gain}/{unit} 32 0 {first[0]} {sums[0]:<6} 0 ECG\n"
             + f"{name}.off 80 1/NU 8 0 {first[1]} {sums[1]:<6} 0 {LEADS_OFF_SIGNAL}\n"
         ).encode()
         if self._header:

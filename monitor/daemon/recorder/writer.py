@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 
 from monitor.daemon.recorder.archive import Archive
 from monitor.daemon.recorder.run import Run
-from monitor.daemon.recorder.segment import Mark, alarm_mark, beat_mark, to_counts, to_millivolts
+from monitor.daemon.recorder.scale import COUNTS_PER_MV, FittedScale, to_counts, to_millivolts
+from monitor.daemon.recorder.segment import Form, Mark, alarm_mark, beat_mark
 from monitor.mqtt.messages import Message
 
 log = logging.getLogger(__name__)
@@ -36,7 +38,7 @@ class _Batch:
     first_sample: int
     samples: int = 0
     ended_s: float = 0.0  # On the boot clock.
-    blocks: list[tuple[NDArray[np.int32], bool]] = field(default_factory=list)
+    blocks: list[tuple[NDArray[np.int32], bool, Form]] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
 
     @property
@@ -52,6 +54,7 @@ class Recorder:
         self._archive = Archive(folder, round(quota_mb * 1e6))
         self._lock = threading.Lock()
         self._batch = _Batch(stream=0, rate_hz=math.inf, first_sample=0)
+        self._fitted: FittedScale | None = None  # While the stream is uncalibrated.
         self._wake, self._closing = threading.Event(), False
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         # Set only by the thread.
@@ -86,25 +89,33 @@ class Recorder:
         batch = self._batch
         return batch.samples > BEHIND_AT_S * batch.rate_hz and not self.failure
 
-    def take(self, samples_mv: np.ndarray, leads_off: bool, rate_hz: float) -> NDArray[np.float64]:
-        """Queue the next samples; a new rate begins a new stream, whose `t` is 0.
+    def take(
+        self, samples_mv: np.ndarray, leads_off: bool, rate_hz: float, calibrated: bool = True
+    ) -> NDArray[np.float64]:
+        """Queue the next samples; a new rate or calibration begins a new stream, whose `t` is 0.
 
         Returns them as they will be read back. Analyse those, and a replay is exact.
         """
-        counts = to_counts(samples_mv, leads_off)
+        is_new = rate_hz != self._batch.rate_hz or calibrated != (self._fitted is None)
+        if is_new:
+            self._fitted = None if calibrated else FittedScale(rate_hz)
+        scale = (
+            self._fitted.fit(samples_mv[:0] if leads_off else samples_mv) if self._fitted else COUNTS_PER_MV
+        )
+        counts = to_counts(samples_mv, leads_off, scale)
         with self._lock:
             batch = self._batch
-            if rate_hz != batch.rate_hz:
+            if is_new:
                 batch = self._batch = _Batch(batch.stream + 1, rate_hz, first_sample=0)
             elif batch.samples > QUEUE_BOUND_S * rate_hz:
                 log.error("the disk is too slow: %g s are not recorded", QUEUE_BOUND_S)
                 batch = self._batch = _Batch(batch.stream + 1, rate_hz, batch.end_sample)
-            batch.blocks.append((counts, leads_off))
+            batch.blocks.append((counts, leads_off, Form(rate_hz, calibrated, scale)))
             batch.samples += len(counts)
             batch.ended_s = time.clock_gettime(time.CLOCK_BOOTTIME)
         if batch.samples > WRITE_AT_S * rate_hz:
             self._wake.set()
-        return to_millivolts(counts)
+        return to_millivolts(counts, scale)
 
     def publish(self, topic: str, message: Message) -> None:
         if topic not in ("beat", "alarm"):
@@ -155,9 +166,14 @@ class Recorder:
             if not self._run:
                 self._run = Run(self._archive, batch.rate_hz, batch.first_sample)
                 self._run_stream = batch.stream
-            counts = np.concatenate([counts for counts, _ in batch.blocks])
-            leads_off = np.concatenate([np.full(len(counts), off) for counts, off in batch.blocks])
-            self._run.add_samples(counts, leads_off, batch.ended_s, self._speed)
+            later = batch.samples
+            for form, alike in groupby(batch.blocks, lambda block: block[2]):
+                blocks = list(alike)
+                counts = np.concatenate([counts for counts, _, _ in blocks])
+                leads_off = np.concatenate([np.full(len(counts), off) for counts, off, _ in blocks])
+                later -= len(counts)
+                ended_s = batch.ended_s - later / batch.rate_hz / self._speed
+                self._run.add_samples(counts, leads_off, form, ended_s, self._speed)
         if self._run:
             self._run.add_marks(batch.marks)
             self._run.save()

@@ -4,7 +4,9 @@ import contextlib
 import errno
 import os
 import termios
+import time
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import serial
 
@@ -13,6 +15,8 @@ from monitor.errors import InputError
 READ_BYTES = 4096
 WRITE_PATIENCE_S = 0.2
 
+_BRIDGE_SCHEMES = ("socket://", "rfc2217://")
+_THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 _PORT_ERRORS = (OSError, termios.error, ValueError, OverflowError)
 _HINTS = {
     errno.EACCES: "permission denied; join the group that owns it (often dialout)",
@@ -38,6 +42,9 @@ class Port:
         self.name, self.baud = name, baud
         # True when the last read was so large that more is probably waiting.
         self.backlog = False
+        # A network bridge that loses power closes nothing: its port stays open, and silent, for ever.
+        self.is_bridge = name.lower().startswith(_BRIDGE_SCHEMES)
+        self.last_byte_s: float | None = None
         try:
             self._serial = serial.serial_for_url(
                 name,
@@ -51,6 +58,13 @@ class Port:
             cause = _HINTS.get(code, os.strerror(code)) if isinstance(code, int) else error
             raise InputError(f"cannot open port {name}: {cause}") from None
 
+    @property
+    def may_be_simulator(self) -> bool:
+        """Whether the far end is a program on this machine."""
+        if self.is_bridge:
+            return urlsplit(self.name).hostname in _THIS_MACHINE
+        return os.path.realpath(self.name).startswith("/dev/pts/")
+
     def read(self) -> bytes:
         data = b""
         try:
@@ -61,6 +75,7 @@ class Port:
         except _PORT_ERRORS:
             if not data:  # Otherwise the next read will fail.
                 raise PortLost from None
+        self.last_byte_s = time.monotonic() if data else self.last_byte_s
         self.backlog = len(data) >= READ_BYTES // 4
         return data
 
@@ -75,7 +90,9 @@ class Port:
         try:
             if baud != self._serial.baudrate:
                 self._serial.baudrate = baud
-        except _PORT_ERRORS:
+        except _PORT_ERRORS as error:
+            if self.is_bridge and isinstance(error, OSError):  # No answer, as against a refusal.
+                raise PortLost from None
             return False
         self.baud = baud
         return True

@@ -102,7 +102,7 @@ class Search:
             # A board that is slow to boot may have begun to send meanwhile.
             return (yield from self._listen(self._protocols, 0.0))
         # Whatever was sent before the reply does not join up with what follows the start.
-        self._heard = self._heard[max(0, reply.end() - 32) : reply.end()] if reply else b""
+        self._heard = self._heard[max(0, reply.start() - 32) : reply.end()] if reply else b""
         self._port.write(handshake.start)
         return (yield from self._listen([kind], REPLY_S))
 

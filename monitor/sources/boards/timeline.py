@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from monitor.sources.block import MAX_BLOCK_SAMPLES, Block, missing
-from monitor.sources.boards.protocols.unchecked import HELD_BACK_SAMPLES
+from monitor.sources.boards.protocols.spikes import HELD_BACK_SAMPLES
 from monitor.sources.boards.rate import sample_count
 
 # USB and Bluetooth deliver in bursts; a shorter silence than this may still be made up for.

@@ -32,11 +32,12 @@ class _Capture:
         self.name, self.location = path.stem, str(path.resolve())
         decoder = self._decoder()
         if not self._finds_samples(decoder):
-            raise InputError(f"{path}: no {decoder.name} samples found{self._hint()}")
+            hint = self._hint() or (f"; {decoder.last_warning}" if decoder.last_warning else "")
+            raise InputError(f"{path}: no {decoder.name} samples found{hint}")
         if not decoder.knows_rate:
             stock = f", or --baud {CLOCKLESS_BAUD} for SparkFun's sketch" if decoder.name == "ascii" else ""
             raise InputError(f"{path}: these {decoder.name} bytes do not tell their rate; give --rate{stock}")
-        self.rate_hz = decoder.rate_hz
+        self.rate_hz, self.calibrated = decoder.rate_hz, decoder.calibrated
         if decoder.scale_note:
             log.info("%s: %s", path, decoder.scale_note)
 
@@ -59,7 +60,7 @@ class _Capture:
             found |= any(not np.isnan(block.samples_mv[0]) for block in decoder.feed(piece))
             if found and decoder.recognised:
                 return True
-        return False
+        return decoder.recognised and any(not np.isnan(block.samples_mv[0]) for block in decoder.finish())
 
     def _hint(self) -> str:
         others = [kind(InputOptions()) for name, kind in DECODERS.items() if name != self._options.protocol]

@@ -15,6 +15,7 @@ from monitor.errors import InputError
 from monitor.sources.files.encoding import decode
 from monitor.sources.files.lead import (
     MAX_FRAME_BYTES,
+    NOMINAL_MV_PER_COUNT,
     PIECE_BYTES,
     Floats,
     Lead,
@@ -22,6 +23,8 @@ from monitor.sources.files.lead import (
     check_signal_count,
     chosen_rate_hz,
     gap,
+    lacks_scale,
+    note_no_scale,
     stated_scale_mv,
     voltage_mv,
 )
@@ -43,7 +46,7 @@ def open_edf(path: Path, options: InputOptions, notes: Notes) -> Lead:
         raise
     except (ValueError, ArithmeticError, LookupError, NameError) as error:  # edfio checks little itself
         raise InputError(f"damaged EDF or BDF header ({error})") from None
-    return Lead(chosen_rate_hz(file.rate_hz, options, notes), file.pieces)
+    return Lead(chosen_rate_hz(file.rate_hz, options, notes), file.pieces, file.calibrated)
 
 
 class _EdfFile:
@@ -68,9 +71,17 @@ class _EdfFile:
         self.rate_hz = float(lead.sampling_frequency)
         self._record_s = lead.samples_per_data_record / self.rate_hz
         self._mv_per_count, self._zero_mv = options.mv_per_count or 0.0, 0.0
-        if not options.mv_per_count:
-            if lead.physical_max == lead.physical_min or lead.digital_max == lead.digital_min:
-                raise InputError(f"lead {name} is not calibrated; give --mv-per-count")
+        has_range = lead.physical_max != lead.physical_min and lead.digital_max != lead.digital_min
+        self.calibrated = bool(options.mv_per_count) or (
+            has_range and not lacks_scale(units[self._index], options)
+        )
+        if not self.calibrated:
+            if options.units:
+                raise InputError(f"lead {name} has no range for --units to apply to; give --mv-per-count")
+            is_inverted = (lead.physical_max - lead.physical_min) * (lead.digital_max - lead.digital_min) < 0
+            self._mv_per_count = -NOMINAL_MV_PER_COUNT if is_inverted else NOMINAL_MV_PER_COUNT
+            note_no_scale(notes)
+        elif not options.mv_per_count:
             scale_mv = stated_scale_mv(name, units[self._index], options, notes)
             span_mv = (lead.physical_max - lead.physical_min) * scale_mv
             self._mv_per_count = span_mv / (lead.digital_max - lead.digital_min)

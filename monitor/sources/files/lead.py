@@ -1,6 +1,7 @@
 """What every file reader gives, and the limits and rules that they share."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -24,14 +25,18 @@ MAX_FRAME_BYTES = 1 << 24
 MAX_GAP_S = 7 * 86_400
 # Stands for a gap of unknown length, so that no RR interval spans it.
 SEAM_S = 1.0
+# An AD8232 read with 10 bits at 3.3 V, the usual source of bare counts.
+NOMINAL_MV_PER_COUNT = 0.00293
 
 _UNIT_WORDS = {"volt": 1e3, "millivolt": 1.0, "microvolt": 1e-3, "nanovolt": 1e-6, "nv": 1e-6}
+_NO_UNIT = re.compile(r"adu|adc|counts?|raw|lsb|bits?|a\.?u\.?|n\.?u\.?|samples?|-|")
 
 
 class Lead(NamedTuple):
     rate_hz: float
     # Millivolts from the start of the file, anew at each call. NaN is a missing sample.
     pieces: Callable[[], Iterator[Floats]]
+    calibrated: bool
     # Whether infinity in a piece is `block.LEADS_OFF`. Otherwise it is one more missing sample.
     marks_leads_off: bool = False
 
@@ -54,6 +59,21 @@ class Notes:
 def voltage_mv(unit: str) -> float | None:
     """Millivolts in a unit, as files spell it; None if it is no voltage."""
     return mv_per_unit(unit) or _UNIT_WORDS.get(unit.strip().casefold().removesuffix("s"))
+
+
+def is_count_unit(unit: str) -> bool:
+    return bool(_NO_UNIT.fullmatch(unit.strip().casefold()))
+
+
+def lacks_scale(unit: str, options: InputOptions) -> bool:
+    """Whether values in this unit are bare numbers, of which the user has said no more."""
+    return options.scale_mv is None and is_count_unit(unit)
+
+
+def note_no_scale(notes: Notes) -> None:
+    notes.warn(
+        "no scale is given, so it is learned from the beats; --units or --mv-per-count sets the true one"
+    )
 
 
 def stated_scale_mv(name: str, unit: str, options: InputOptions, notes: Notes) -> float:

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import logging
 import os
 import socket
 import sys
@@ -18,53 +17,10 @@ import serial.rfc2217
 from firmware_sim.scenarios import synthesise
 from monitor.daemon.settings import load_settings
 from monitor.onboarding import probe
-from monitor.sources import Block, InputOptions, make_source
-from tests.rigs.processes import PATIENCE_S, ecg_monitor, wait_for
-from tests.rigs.wire import Wire, analysed, joined
-
-
-@pytest.fixture
-def simulator(spawn, tmp_path, caplog):
-    caplog.set_level(logging.INFO, "monitor")
-    links = []
-
-    def start(name, flags="", scenario="sinus"):
-        protocol, board = name.split("/")
-        links.append(tmp_path / f"{board}-{len(links)}")
-        choice = ("--scenario", scenario, "--protocol", protocol, "--board", board)
-        spawn(sys.executable, "-m", "firmware_sim", "--link", links[-1], *choice, *flags.split())
-        wait_for(links[-1].exists, "the simulator's port")
-        return str(links[-1])
-
-    return start
-
-
-async def read(port, seconds, until=lambda: True, **options):
-    """The blocks, until they hold `seconds` of real signal, and their rate."""
-    board, blocks, seen = make_source(port, InputOptions(**options), 1), [], 0
-    await board.open()
-    async with asyncio.timeout(PATIENCE_S), contextlib.aclosing(board.blocks()) as stream:
-        async for block in stream:
-            seen += np.isfinite(block.samples_mv).sum()
-            blocks += [block] if seen else []
-            if seen >= seconds * board.rate_hz and until():
-                break
-    return blocks, board.rate_hz
-
-
-def together(**reads):
-    async def gather():
-        return dict(zip(reads, await asyncio.gather(*reads.values()), strict=True))
-
-    return asyncio.run(gather())
-
-
-def assert_sinus(name, blocks, rate_hz, allowed=()):
-    beats, alarms = analysed(blocks, rate_hz)
-    intervals_s = [beat.rr_s for beat in beats if beat.rr_s]
-    assert 60 / np.median(intervals_s) == pytest.approx(72, abs=4), name
-    assert min(intervals_s) > 0.7 and max(intervals_s) < 1, name
-    assert alarms <= set(allowed), name
+from monitor.sources import Block, InputOptions
+from tests.rigs.boards import assert_sinus, read, together
+from tests.rigs.processes import ecg_monitor, wait_for
+from tests.rigs.wire import Wire, joined
 
 
 def test_every_board_is_found_with_no_settings(simulator, caplog):
@@ -77,6 +33,7 @@ def test_every_board_is_found_with_no_settings(simulator, caplog):
         "chords/uno-r4": ("--baud 230400", 500),
         "chords/uno-r3": ("--baud 115200", 250),
         "cyton/cyton": ("--baud 115200", 250),
+        "cyton/daisy": ("--baud 115200", 125),
         "framed/framed": ("--baud 460800 --rate 360", 360),
     }
     ports = {name: simulator(name, flags) for name, (flags, _) in boards.items()}
@@ -249,3 +206,13 @@ def test_probe_judges_hum_clipping_polarity_and_loose_leads():
     assert "check the scale" in judged(8 * ecg)[0]["beats"]
     assert "loose" in judged(ecg, leads_off=True)[0]["signal"]
     assert "flat" in judged(0 * ecg)[0]["signal"]
+
+
+@pytest.mark.parametrize("gain", [1e-4, 1e4])
+def test_probe_states_no_voltage_of_an_uncalibrated_board(gain):
+    ecg = synthesise("sinus", 250, 8).samples_mv
+    hum = 0.5 * np.sin(2 * np.pi * 60 * np.arange(len(ecg)) / 250)
+    findings, mains_hz = probe.judge([Block(gain * (ecg + hum))], 250, calibrated=False)
+    assert "mV" not in str(findings) and findings["beats"].endswith("a minute, uncalibrated")
+    assert mains_hz == 60 and "filtered out" in findings["hum"]
+    assert "lower the gain" in probe.judge([Block(gain * np.minimum(ecg, 0.5))], 250, False)[0]["clipping"]

@@ -48,10 +48,19 @@ def test_ascii_scale_options():
     assert_allclose(decode("ascii", b"\n612\n", mv_per_count=0.01)[0][1:], [1.0])
 
 
-def test_ascii_volts_without_a_unit_are_refused_rather_than_read_as_a_flat_line(caplog):
-    samples, _ = decode("ascii", lines(*["1.65", "1.71"] * 100))
-    assert np.isnan(samples).all() and len(samples) == 201
-    assert "give --units" in caplog.text
+@pytest.mark.parametrize(
+    ("low", "high"), [("1.65", "1.71"), ("-0.0002", "0.0009"), ("3", "9"), ("-4000000", "-3990000")]
+)
+def test_ascii_numbers_of_any_size_are_read_as_uncalibrated(low, high):
+    samples, decoder = decode("ascii", lines(*[low, low, high, high] * 50))
+    assert np.isfinite(samples[10:]).all() and len(set(samples[10:])) == 2
+    assert not decoder.calibrated
+
+
+def test_ascii_keeps_its_scale_and_its_peaks_when_the_converter_proves_wider():
+    beat = [900] * 50 + [1100, 1500, 1700, 1500, 1100]
+    samples, _ = decode("ascii", lines(*beat * 4, *[900] * 5))
+    assert_allclose(np.array(samples[-115:-5]) - samples[1], (np.array(beat * 2) - 900) * 0.00293, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -133,28 +142,37 @@ def protocentral(kind, payload, end=b"\x00\x0b"):
 
 @pytest.mark.parametrize("end", [b"\x00\x0b", b"\x0b"])
 @pytest.mark.parametrize(
-    ("kind", "payload", "rate_hz", "expected_mv"),
+    ("board", "kind", "length", "layout", "word", "rate_hz", "uv_per_code"),
     [
-        (2, b"\x9c\xff" + bytes(7), 125, [-0.615]),
-        (2, b"\x9c\xff" + bytes(6), 125, [-0.615]),
-        (2, (1000 * 16384).to_bytes(4, "little") + bytes(8), 125, [0.381]),
-        (2, b"\x64\x00" + bytes(18), 125, [0.615]),
-        (2, b"\xe8\x03\x00\x00" + bytes(18), 128, [0.381]),
-        (3, b"\xe8\x03\x00\x00" * 8 + bytes(18), 128, [0.381] * 8),
+        ("library 1", 2, 9, "<h", lambda code: code, 125, 24.6),
+        ("library 2", 2, 8, "<h", lambda code: code, 125, 0.385),
+        ("older sketch", 2, 12, "<i", lambda code: code << 14, 125, 0.381),
+        ("2025 sketch", 2, 12, "<i", lambda code: code << 6 | 0x07 | code % 2 << 4, 125, 0.381),
+        ("MAX30001", 2, 12, "<i", lambda code: code, 128, 0.0954),
+        ("HealthyPi 3", 2, 20, "<h", lambda code: code, 125, 24.6),
+        ("Arduino", 2, 22, "<i", lambda code: code, 128, 0.0954),
+        ("Zephyr", 2, 22, "<i", lambda code: code << 8, 128, 0.0954),
+        ("Zephyr", 3, 50, "<8i", lambda code: code << 8, 128, 0.0954),
     ],
 )
-def test_protocentral_boards(kind, payload, rate_hz, expected_mv, end):
-    packet = protocentral(kind, payload, end)
-    samples, decoder = decode(
-        "protocentral", b"Ready\r\n", protocentral(4, bytes(9)), packet, packet[2:], packet
-    )
-    assert_allclose(samples, expected_mv + [NAN] * len(expected_mv) + expected_mv)
-    assert decoder.rate_hz == rate_hz
+def test_protocentral_boards(board, kind, length, layout, word, rate_hz, uv_per_code, end):
+    batches = np.arange(-200, 200).reshape(-1, 8 if kind == 3 else 1)
+    packets = [
+        protocentral(kind, struct.pack(layout, *map(word, batch)).ljust(length, b"\0"), end)
+        for batch in batches.tolist()
+    ]
+    packets[2], expected_mv = packets[2][2:], batches * uv_per_code / 1000
+    expected_mv[2] = NAN
+    samples, decoder = decode("protocentral", b"Ready\r\n", protocentral(4, bytes(9)), *packets)
+    assert_allclose(samples, expected_mv.ravel())
+    assert board in decoder.board and (decoder.rate_hz, decoder.calibrated) == (rate_hz, False)
 
 
-@pytest.mark.parametrize(("zeros", "expected"), [(20, 0), (70, OFF)])
-def test_only_a_long_run_of_zeros_is_a_loose_ads1292r_lead(zeros, expected):
-    data = [protocentral(2, bytes([count, *bytes(8)])) for count in [1, *[0] * zeros, 1]]
+@pytest.mark.parametrize(
+    ("length", "zeros", "expected"), [(8, 20, 0), (8, 70, OFF), (9, 200, 0), (20, 200, 0)]
+)
+def test_zeros_are_a_loose_lead_only_from_the_ads1292r_library_that_senses_one(length, zeros, expected):
+    data = [protocentral(2, bytes([count, *bytes(length - 1)])) for count in [1, *[0] * zeros, 1]]
     assert decode("protocentral", *data, mv_per_count=1)[0] == [1, *[expected] * zeros, 1]
 
 
@@ -172,6 +190,30 @@ def test_cyton_is_signed_takes_any_footer_and_rails_when_loose():
     values = [b"\xff\xff\xfe", b"\x00\x03\xe8", b"\x7f\xff\xff", b"\x80\x00\x00"]
     data = [bytes([0xA0, n, 9, 9, 9, *value, *bytes(24), 0xC0 + 5 * n]) for n, value in enumerate(values)]
     assert_allclose(decode("cyton", *data, lead=1)[0], [-0.0447e-3, 0.02235, OFF, OFF])
+
+
+def daisy(counters):
+    """The Cyton's first input reads 1, and the Daisy's 9000."""
+    packets = [bytes([0xA0, n, *(1 if n % 2 else 9000).to_bytes(3), *bytes(27), 0xC0]) for n in counters]
+    return b"".join(packets)
+
+
+@pytest.mark.parametrize("reply", [b"On Daisy ADS1299 Device ID: 0x3E\r\nFirmware: v3.1.2\r\n$$$", b""])
+@pytest.mark.parametrize(("lead", "expected"), [(0, [1] * 20), (8, [9000] * 19)])
+def test_a_daisy_takes_every_other_packet(reply, lead, expected):
+    samples, decoder = decode("cyton", reply, daisy(np.arange(240, 280) % 256), lead=lead, mv_per_count=1)
+    assert (samples, decoder.rate_hz, decoder.board) == (expected, 125, "with a Daisy")
+
+
+def test_a_damaged_counter_does_not_let_the_daisys_value_in():
+    data = bytearray(daisy(range(40)))
+    data[30 * 33 + 1] ^= 1
+    assert_allclose(decode("cyton", bytes(data), mv_per_count=1)[0], [1] * 15 + [NAN] + [1] * 4)
+
+
+def test_a_cytons_gain_is_known_only_after_its_reset():
+    assert decode("cyton", b"Firmware: v3.1.2\r\n$$$", daisy([1]))[1].calibrated
+    assert not decode("cyton", daisy([1]))[1].calibrated
 
 
 def test_the_example_in_the_specification_decodes():

@@ -38,10 +38,13 @@ def mangled(name):
 def test_the_signal_its_rate_and_its_scale_come_through(name):
     wire = Wire(name)
     blocks, rate_hz = wire.decode(wire.encode(wave(wire, 2)))
-    assert rate_hz == pytest.approx(192 if wire.board == "sparkfun" else wire.rate_hz, rel=0.002)
+    assert rate_hz == pytest.approx({"sparkfun": 192, "daisy": 125}.get(wire.board, wire.rate_hz), rel=0.002)
+    half_a_coarse_count_mv = 0.0124 * (wire.board in ("ads1292r", "healthypi4"))
     last_second = joined(blocks)[-round(rate_hz) :] - (40 if wire.protocol == "cyton" else 0)
     assert_allclose(
-        last_second, 0.3 + 0.2 * np.sin(np.arange(len(last_second)) / rate_hz * 2 * np.pi), atol=0.01
+        last_second,
+        0.3 + 0.2 * np.sin(np.arange(len(last_second)) / rate_hz * 2 * np.pi),
+        atol=max(0.01, half_a_coarse_count_mv),
     )
 
 
@@ -134,6 +137,43 @@ def test_lethal_rhythms_are_right_though_the_nominal_scale_is_not(name, gain, sc
     wire = Wire(name)
     alarms = analysed(*wire.decode(wire.scenario(scenario, 30, gain=gain)))[1]
     assert alarms & {"asystole", "ventricular_fibrillation", "leads_off"} == {alarm}
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_only_a_stated_scale_is_calibrated(name):
+    wire = Wire(name)
+    for options, expected in (({}, wire.protocol in ("framed", "cyton")), ({"mv_per_count": 0.002}, True)):
+        wire.options |= options
+        decoder = wire.decoder()
+        decoder.feed(clean_bytes(name))
+        assert decoder.calibrated == expected
+
+
+@pytest.mark.parametrize("mv_per_count", [1e-6, 1e-3, 1])
+def test_lone_spikes_go_and_a_pacemakers_stay_at_any_scale(mv_per_count):
+    wire = Wire("olimex/shield")
+    wire.options["mv_per_count"] = mv_per_count
+    signal = np.random.default_rng(0).normal(0, 0.005, 30 * 250)
+    lone, paced = [300, 1100, 1350], list(range(2500, 7400, 187))
+    signal[lone + paced] += np.resize([0.8, 0.3, -0.5], len(lone + paced))
+    assert np.flatnonzero(np.isnan(joined(wire.decode(wire.encode(signal))[0]))).tolist() == lone + paced[:2]
+
+
+def test_a_pulse_is_never_parted_from_a_tail_that_could_pass_for_a_qrs():
+    wire = Wire("protocentral/max30003")
+    signal = np.random.default_rng(0).normal(0, 0.005, 500)
+    signal[300], signal[301:] = 30, signal[301:] - 1.5 * np.exp(-np.arange(199) / 4)
+    assert_allclose(joined(wire.decode(wire.encode(signal))[0]), signal, rtol=0.002, atol=0.001)
+
+
+@pytest.mark.parametrize("name", [name for name in BOARDS if "daisy" not in name and "sparkfun" not in name])
+def test_the_simulators_pulses_come_through_every_board(name):
+    wire = Wire(name)
+    ecg = synthesise("paced_no_capture", wire.rate_hz, 40)
+    samples_mv = joined(wire.decode(wire.encode(ecg.samples_mv))[0])[round(15 * wire.rate_hz) :]
+    # Only some are one sample wide, and a few of those go until they have shown that they keep time.
+    assert len(ecg.pulse_t) > 30 and np.isnan(samples_mv).sum() <= 4
+    assert np.isfinite(samples_mv[-round(10 * wire.rate_hz) :]).all()
 
 
 def test_the_clockless_sketch_is_timed_by_its_bytes():

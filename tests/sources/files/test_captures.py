@@ -19,7 +19,7 @@ HIGH |= {"extreme_bradycardia", "extreme_tachycardia"}
 
 def analysed_capture(path, **options):
     recording = open_recording(str(path), InputOptions(**options))
-    return analysed(recording.blocks(), recording.rate_hz)
+    return analysed(recording.blocks(), recording.rate_hz, recording.calibrated)
 
 
 @pytest.fixture
@@ -100,10 +100,12 @@ def test_analyze_and_run_read_a_capture(tmp_path):
     path.write_bytes(Wire("protocentral/max30003").scenario("asystole", 25))
     result = ecg_monitor("analyze", path, "--protocol", "protocentral", "--out", tmp_path)
     assert result.returncode == 0 and "nominal" in result.stderr
+    assert result.stdout.count("uncalibrated") == 1
     events = map(json.loads, (tmp_path / "night.jsonl").read_text().splitlines())
     assert "asystole" in [event.get("name") for event in events]
     result = ecg_monitor("run", "--source", path, "--protocol", "protocentral", "--speed", 0)
     assert result.returncode == 0 and "ALARM asystole" in result.stdout
+    assert result.stdout.count("uncalibrated") == 1
 
 
 def ascii_samples(tmp_path, lines, **options):

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from monitor.errors import InputError
+from monitor.sources import open_recording
 from tests.rigs.file_forms import COUNTS_PER_MV, load, read, save_edf
 
 RATE_HZ = 200
@@ -57,10 +58,11 @@ def test_microvolts_however_spelled(path, unit):
 
 
 @pytest.mark.parametrize(("old", "new"), [(b"uV ", b"   "), (b"20000 ", b"-10000")])
-def test_an_unknown_scale_names_its_option(path, old, new):
+def test_an_unknown_scale_is_uncalibrated_and_names_its_option(path, caplog, old, new):
+    assert open_recording(str(path)).calibrated
     edit(path, old, new)
-    with pytest.raises(InputError, match="--mv-per-count"):
-        read(path)
+    assert not open_recording(str(path)).calibrated and "--mv-per-count" in caplog.text
+    assert_allclose(read(path), COUNTS * 0.00293)
     assert_allclose(read(path, mv_per_count=1), COUNTS)
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from monitor.errors import InputError
+from monitor.sources import InputOptions, open_recording
 from monitor.sources.files.text import table
 from tests.rigs.file_forms import TEXT_FORMS, load, read, save_text
 
@@ -141,12 +142,25 @@ def test_a_bitalino_counter_shows_lost_rows(saved):
 
 
 @pytest.mark.parametrize(
-    ("values", "scale_mv", "taken"),
-    [(SAMPLES_MV, 1, "mV"), (SAMPLES_MV * 999, 1e-3, "uV"), (np.rint(512 + 99 * SAMPLES_MV), 0.00293, "ADC")],
+    ("values", "scale_mv"),
+    [
+        (SAMPLES_MV, 1),
+        (SAMPLES_MV * 999, 1e-3),
+        (SAMPLES_MV / 1000, 1e3),
+        (np.rint(8e6 + 4e5 * SAMPLES_MV), 1e-6),
+        (np.rint(512 + 99 * SAMPLES_MV), 0.00293),
+    ],
 )
-def test_a_unit_is_never_assumed_silently(saved, caplog, values, scale_mv, taken):
-    assert_allclose(read(saved("\n".join(map(str, values))), rate_hz=250), values * scale_mv)
-    assert f"taken as {taken}" in caplog.text and "--units" in caplog.text
+def test_a_unit_is_never_assumed(saved, caplog, values, scale_mv):
+    path = saved("\n".join(map(str, values)))
+    assert_allclose(read(path, rate_hz=250), values * scale_mv)
+    assert "no scale is given" in caplog.text and "--units" in caplog.text
+    for options, calibrated in (({}, False), ({"units": "uV"}, True), ({"mv_per_count": 2}, True)):
+        assert open_recording(str(path), InputOptions(rate_hz=250, **options)).calibrated == calibrated
+
+
+def test_a_unit_in_the_heading_is_a_calibration(saved):
+    assert open_recording(str(saved("ms,ecg_uV\n0,1\n4,2\n8,1\n"))).calibrated
 
 
 @pytest.mark.parametrize(
@@ -156,8 +170,6 @@ def test_a_unit_is_never_assumed_silently(saved, caplog, values, scale_mv, taken
         ("time,ecg_mV\n0,1\n1,2\n2,1\n", "--rate", {"rate_hz": 250}),
         ("Filter: 50 Hz\nHeart rate: 72\nmV\n1\n2\n1\n", "--rate", {"rate_hz": 250}),
         ("Sample rate: 500 Hz\nms,mV\n0,1\n4,2\n8,1\n", "500 and 250 Hz.*--rate", {"rate_hz": 250}),
-        ("ms,ecg\n0,0.001\n4,0.002\n8,0.001\n", "--units", {"units": "V"}),
-        ("ms,ecg\n0,10000\n4,20000\n8,10000\n", "--mv-per-count", {"mv_per_count": 1e-4}),
         ("ms,a_mV,b_mV\n0,5,1\n4,4,2\n8,5,1\n", "--lead from 0 a_mV, 1 b_mV", {"lead": 1}),
         ("ms,x_mV,y\n0,,1\n4,,2\n8,,1\n", "--lead", {"lead": 1, "units": "mV"}),
         ("ms,ecg,x_mV\n0,(1),1\n4,(2),2\n8,(1),1\n", r"'\(1\)' in column ecg.*--lead", {"lead": "x_mV"}),

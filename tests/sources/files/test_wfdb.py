@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from monitor.errors import InputError
-from monitor.sources import open_recording
+from monitor.sources import InputOptions, open_recording
 from monitor.sources.files.wfdb import signals as wfdb_signals
 from tests.rigs.file_forms import COUNTS_PER_MV, load, read, save_wfdb
 
@@ -107,12 +107,29 @@ def test_segments_may_differ_or_be_absent(tmp_path, caplog):
         ("r 1 250\nr.dat 16+99", "no samples"),
         ("r 1 250\nother.dat 16", r"other\.dat: No such file"),
         ("r 1 250\n../r.dat 16", "own folder"),
-        ("r 1 250\nr.dat 16 1/NU 16 0 0 0 0 II", "--units"),
+        ("r 1 250\nr.dat 16 1/mmHg 16 0 0 0 0 II", "--units"),
     ],
 )
 def test_a_bad_record_is_refused_when_opened(tmp_path, header, cause):
     with pytest.raises(InputError, match=cause):
         open_recording(str(write(tmp_path, "r", header, [1, 2])))
+
+
+@pytest.mark.parametrize(
+    ("gain", "options", "calibrated"),
+    [
+        ("200", {}, True),
+        ("1/uV", {}, True),
+        ("0", {}, False),
+        ("0/mV", {"units": "mV"}, False),
+        ("0", {"mv_per_count": 0.005}, True),
+        ("1/NU", {}, False),
+        ("1/adu", {"units": "uV"}, True),
+    ],
+)
+def test_a_record_is_calibrated_only_with_a_gain_and_a_voltage(tmp_path, gain, options, calibrated):
+    record = write(tmp_path, "r", f"r 1 250\nr.dat 16 {gain} 16 0 0 0 0 II", [1, 2])
+    assert open_recording(str(record), InputOptions(**options)).calibrated == calibrated
 
 
 @settings(max_examples=200, deadline=None, derandomize=True)

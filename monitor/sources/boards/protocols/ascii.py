@@ -7,8 +7,9 @@ from statistics import fmean, median
 
 import numpy as np
 
-from monitor.sources.block import LEADS_OFF, Block
+from monitor.sources.block import LEADS_OFF
 from monitor.sources.boards.protocols.base import NOMINAL_RANGE_MV
+from monitor.sources.boards.protocols.converter import FEWEST_LEVELS, Converter
 from monitor.sources.boards.protocols.thousands import ThousandsWatch
 from monitor.sources.boards.protocols.unchecked import MISSING, Sample, UncheckedDecoder
 from monitor.sources.boards.retime import Retimer
@@ -25,9 +26,6 @@ LINES_TO_SEE_A_RISE = 128
 # At any rate that can be analysed, a smaller step is in milliseconds and a larger one in microseconds.
 MICROSECOND_STEP = 200
 LINES_TO_ADAPT = 8
-MOST_LEVELS = 2**16
-SMALLEST_COUNT = 20
-LINES_TO_COMPLAIN = 100
 
 _NO_NUMBERS: tuple[list[bytes], ...] = ([], [b"!"])
 _FIELD = rb"(?:[-+]?\d+(?:\.\d*)?|!)"
@@ -49,18 +47,15 @@ class AsciiDecoder(UncheckedDecoder):
         self.columns = 0
         self._other_widths = self._first_value_at = 0
         self._stamp_step: float | None = None
-        self._given_scale_mv = options.scale_mv
-        self._levels = 2**10
-        self._nominal_mv_per_count = NOMINAL_RANGE_MV / self._levels
-        self._looks_like_counts = False
-        self._misfits = 0
+        self._unit_mv = options.scale_mv if options.units else None
+        self._converter = Converter(options.mv_per_count)
+        self._nominal_mv_per_count = NOMINAL_RANGE_MV / FEWEST_LEVELS
         self._has_stamp: bool | None = None
         self._thousands = ThousandsWatch(options)
 
-    def finish(self) -> list[Block]:
+    def _release_waiting(self) -> None:
         if self._opening:
             self._choose_layout()
-        return super().finish()
 
     def _parse(self, data: bytes) -> None:
         *lines, rest = (self._partial + data).replace(b"\r", b"\n").split(b"\n")
@@ -175,30 +170,11 @@ class AsciiDecoder(UncheckedDecoder):
             return MISSING
         if values[self._lead] == b"!":
             return Sample(LEADS_OFF)
-        value = float(values[self._lead])
-        scale_mv = self._given_scale_mv
-        if scale_mv and self._options.units:
-            return Sample(value * scale_mv)
-        if not scale_mv and not self._fits_converter(value):
-            return MISSING
-        mv = (value - self._levels // 2) * (scale_mv or NOMINAL_RANGE_MV / self._levels)
-        return Sample(mv, parked=value in (0, self._levels - 1))
-
-    def _fits_converter(self, value: float) -> bool:
-        """Widens the assumed converter to suit the counts. Volts read as counts would look like asystole."""
-        self._looks_like_counts |= abs(value) >= SMALLEST_COUNT
-        if abs(value) < self._levels and (self._looks_like_counts or value == 0):
-            self._misfits = 0
-            return True
-        self._misfits += 1
-        if self._misfits >= LINES_TO_ADAPT and self._levels <= abs(value) < MOST_LEVELS:
-            self._levels *= 4
-            self._nominal_mv_per_count = NOMINAL_RANGE_MV / self._levels
-        elif self._misfits >= LINES_TO_COMPLAIN:
-            self._warn_once(
-                "the board's values are no counts of 10 to 16 bits: give --units or --mv-per-count"
-            )
-        return False
+        if self._unit_mv:
+            return Sample(float(values[self._lead]) * self._unit_mv)
+        sample = self._converter.sample(values[self._lead])
+        self._nominal_mv_per_count = self._converter.mv_per_count or self._nominal_mv_per_count
+        return sample
 
 
 class ClocklessDecoder(AsciiDecoder):

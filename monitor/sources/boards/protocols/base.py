@@ -3,6 +3,7 @@
 import logging
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 from monitor.errors import InputError
@@ -47,9 +48,14 @@ class Decoder(ABC):
         self.rate_hz = options.rate_hz or RATE_UNTIL_KNOWN_HZ
         self.knows_rate = options.rate_hz is not None
         self.board = ""
+        # The user or the stream has stated the scale. Otherwise it is nominal, and may be far out.
+        self.calibrated = options.scale_mv is not None
         # The stream cannot show the loss of a multiple of this many samples. 1: it shows no loss at all.
         self.counter_period = 1
         self.recognised = False
+        # Is shown the values as the board sent them, before any is dropped or resampled.
+        self.witness: Callable[[list[float]], None] | None = None
+        self.last_warning: str | None = None
         self._nominal_mv_per_count: float | None = None
         self._streak = 0
         self._warned: set[str] = set()
@@ -65,11 +71,11 @@ class Decoder(ABC):
     @property
     def scale_note(self) -> str | None:
         """What to tell the user while amplitudes are a guess."""
-        if self._options.scale_mv or not self._nominal_mv_per_count:
+        if self.calibrated or not self._nominal_mv_per_count:
             return None
         return (
-            f"no scale is known, so a nominal {self._nominal_mv_per_count * 1000:.3g} uV a count is used; "
-            "--mv-per-count sets the true one"
+            f"{self._nominal_mv_per_count * 1000:.3g} uV a count is only nominal, so the scale is learned "
+            "from the beats; --mv-per-count sets the true one"
         )
 
     def _learn_rate(self, rate_hz: float) -> None:
@@ -88,6 +94,7 @@ class Decoder(ABC):
     def _warn_once(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
+            self.last_warning = message
             log.warning("%s", message)
 
     def _lead_index(self, lead: str | int | None) -> int:

@@ -1,5 +1,6 @@
 """Our own protocol, as docs/reference/boards/framed.md specifies it."""
 
+import math
 import struct
 from binascii import crc_hqx
 
@@ -23,7 +24,7 @@ class FramedDecoder(Decoder):
 
     def __init__(self, options: InputOptions) -> None:
         super().__init__(options)
-        self.counter_period = 2**32
+        self.counter_period, self.calibrated = 2**32, True
         self._announced_millihertz: int | None = None
         self._next_sequence: int | None = None
         self._previous_frame = b""
@@ -44,12 +45,16 @@ class FramedDecoder(Decoder):
         count, spare = divmod(len(frame) - HEADER.size, width)
         if spare or not 1 <= count <= MAX_SAMPLES or not millihertz or not picovolts:
             return []
-        if frame == self._previous_frame or not self._accept_rate(millihertz):
+        if not self._accept_rate(millihertz):
+            return []
+        counts = np.frombuffer(frame, f"<i{width}", offset=HEADER.size)
+        block = Block(counts * float(self._options.scale_mv or picovolts * 1e-9), bool(flags & LEADS_OFF))
+        if self.witness:
+            self.witness([math.inf] * count if block.leads_off else block.samples_mv.tolist())
+        if frame == self._previous_frame:
             return []
         self._count_good_packet()
         self._previous_frame = frame
-        counts = np.frombuffer(frame, f"<i{width}", offset=HEADER.size)
-        block = Block(counts * float(self._options.scale_mv or picovolts * 1e-9), bool(flags & LEADS_OFF))
         lost = self._lost_before(sequence)
         self._next_sequence = sequence + count
         return [missing(lost), block] if lost else [block]

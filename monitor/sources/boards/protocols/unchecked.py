@@ -8,16 +8,11 @@ import numpy as np
 
 from monitor.sources.block import LEADS_OFF, Block, to_blocks
 from monitor.sources.boards.protocols.base import Decoder
+from monitor.sources.boards.protocols.spikes import HELD_BACK_SAMPLES, SpikeFilter
 from monitor.sources.options import InputOptions
 
 # Longer than any clipped wave of a living heart, and shorter than the silence that counts as lost data.
 PARKED_S = 0.5
-SPIKE_MV = 0.15
-SPIKE_TIMES_NEIGHBOURS = 4
-# At a lower rate a whole QRS can be one sample.
-SPIKE_LOWEST_RATE_HZ = 120
-# A spike is told by this many samples on each side.
-HELD_BACK_SAMPLES = 2
 
 
 class Sample(NamedTuple):
@@ -35,8 +30,7 @@ class UncheckedDecoder(Decoder):
     def __init__(self, options: InputOptions) -> None:
         super().__init__(options)
         self._ready: list[float] = []
-        # Samples already given out, then those that await their neighbours.
-        self._recent = [math.nan] * HELD_BACK_SAMPLES
+        self._spikes = SpikeFilter()
         self._parked_mv, self._parked_count = 0.0, 0
         self._last_number: int | None = None
         self._doubted: tuple[int, Sample] | None = None
@@ -44,11 +38,15 @@ class UncheckedDecoder(Decoder):
     @abstractmethod
     def _parse(self, data: bytes) -> None: ...
 
+    def _release_waiting(self) -> None:
+        """Add the opening samples, if they were held back to learn the board from."""
+
     def feed(self, data: bytes) -> list[Block]:
         self._parse(data)
         return to_blocks(self._take())
 
     def finish(self) -> list[Block]:
+        self._release_waiting()
         self._release_parked()
         self._ready += [math.nan] * HELD_BACK_SAMPLES
         return to_blocks(self._take())
@@ -102,22 +100,7 @@ class UncheckedDecoder(Decoder):
         return step - 1
 
     def _take(self) -> np.ndarray:
-        samples = self._recent + self._ready
-        self._ready, self._recent = [], samples[-2 * HELD_BACK_SAMPLES :]
-        if self.rate_hz >= SPIKE_LOWEST_RATE_HZ:
-            return np.array(_without_spikes(samples))
-        return np.array(samples[HELD_BACK_SAMPLES:-HELD_BACK_SAMPLES])
-
-
-def _without_spikes(samples: list[float]) -> list[float]:
-    """All but two samples at each end. One that leaps out of a calm stretch and back becomes missing."""
-    # A poll brings some 25 samples, for which a loop costs far less than a dozen calls of numpy.
-    kept = samples[HELD_BACK_SAMPLES:-HELD_BACK_SAMPLES]
-    for i, mv in enumerate(kept):
-        before, after = samples[i + 1], samples[i + 3]
-        if (leap := abs(mv - (before + after) / 2)) > SPIKE_MV and mv != LEADS_OFF:
-            # `max` passes over a NaN after its first value, so a gap two samples away hides no spike.
-            unrest = max(abs(after - before), abs(before - samples[i]), abs(after - samples[i + 4]))
-            if leap > SPIKE_TIMES_NEIGHBOURS * unrest:
-                kept[i] = math.nan
-    return kept
+        ready, self._ready = self._ready, []
+        if self.witness:
+            self.witness(ready)
+        return np.array(self._spikes.push(ready, self.rate_hz))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from monitor.errors import InputError
-from monitor.sources.files.lead import voltage_mv
+from monitor.sources.files.lead import is_count_unit, voltage_mv
 from monitor.sources.files.text.cells import Kind, kind_of, unquote
 from monitor.sources.files.text.table import Table
 
@@ -23,7 +23,6 @@ _COUNTER_NAME = re.compile(
     r"(sample|row|frame|packet)s?[ _]*(#|no\.?|nr|num|number|index|idx|id|count|counter)?"
     r"|#|n|no\.?|nr|index|idx|id|n?seq|counter|unnamed: 0"
 )
-_COUNT_UNIT = re.compile(r"adu|adc|counts?|raw|lsb|bits?|a\.?u\.?|samples?|-|")
 _CLOCK_UNIT = re.compile(r"[hms:.]*:[hms:.]+( [dmy/]+)?")
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:/| in )\s*(\S+))", re.IGNORECASE)
 _NUMBER = r"(\d{1,9}(?:[.,]\d+)?)"
@@ -50,7 +49,7 @@ class Column:
     unit: str = ""
     role: Role = Role.SIGNAL
     # Known only from a vendor's own heading:
-    mv_per_count: float | None = None
+    mv_per_count: float | None = None  # from nominal gains
     zero_count: float = 0.0
     counts_to: int | None = None  # where a counter starts again at 0
 
@@ -69,10 +68,6 @@ def seconds_per_unit(unit: str) -> float | None:
     if seconds and factor:
         return seconds * float(factor) if re.fullmatch(r"\d*\.?\d+", factor) else None
     return seconds
-
-
-def is_count_unit(unit: str) -> bool:
-    return bool(_COUNT_UNIT.fullmatch(unit.casefold()))
 
 
 def read_heading(table: Table) -> Heading:

@@ -1,12 +1,22 @@
 """One lead of a text file. Its first rows settle the column, the rate and the scale."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.sources.files.lead import Floats, Lead, Notes, chosen_rate_hz, stated_scale_mv, voltage_mv
+from monitor.sources.files.lead import (
+    NOMINAL_MV_PER_COUNT,
+    Floats,
+    Lead,
+    Notes,
+    chosen_rate_hz,
+    note_no_scale,
+    stated_scale_mv,
+    voltage_mv,
+)
 from monitor.sources.files.lead_choice import choose_lead, is_ecg, is_lead_ii, is_other_signal
 from monitor.sources.files.text.cells import Kind, kind_of, number_reader
 from monitor.sources.files.text.heading import Column, Heading, Role, read_heading
@@ -15,9 +25,8 @@ from monitor.sources.files.text.table import Row, find_table
 from monitor.sources.files.text.time_column import find_time_column
 from monitor.sources.options import InputOptions
 
-# An AD8232 read with 10 bits at 3.3 V, the usual source of bare counts.
-NOMINAL_MV_PER_COUNT = 0.00293
 _MAX_NOMINAL_COUNT = 4095
+_LARGEST_OFFSET_SPANS = 1000
 _SURVEY_ROWS = 30_000
 _SURVEY_CELLS = 200_000
 _RATE_TOLERANCE = 0.02
@@ -25,7 +34,7 @@ _RATE_TOLERANCE = 0.02
 
 def open_table(path: Path, options: InputOptions, notes: Notes) -> Lead:
     file = _TextFile(path, options, notes)
-    return Lead(file.rate_hz, file.pieces)
+    return Lead(file.rate_hz, file.pieces, file.calibrated)
 
 
 class _TextFile:
@@ -52,7 +61,14 @@ class _TextFile:
         if not (self._stamped_hz or heading.rates_hz or options.rate_hz):
             _refuse_text(heading, first_rows, lambda column: column.role is Role.TIME, "--rate")
         self.rate_hz = _rate_hz(heading.rates_hz, self._stamped_hz, options, notes)
-        self._scale_mv = _scale_mv(self._column, self._read_values(cells), options, notes)
+        column = self._column
+        self.calibrated = bool(options.scale_mv or voltage_mv(column.unit))
+        if self.calibrated:
+            self._scale_mv = options.mv_per_count or stated_scale_mv(column.name, column.unit, options, notes)
+        else:
+            self._scale_mv = _nominal_scale_mv(column, self._read_values(cells))
+            if not column.mv_per_count:
+                note_no_scale(notes)
         if self._time and self._time.inferred_unit and not (options.rate_hz or heading.rates_hz):
             notes.warn(
                 "no unit is given for time: taken as %s, which makes %g Hz; --rate sets another",
@@ -165,29 +181,17 @@ def _rate_hz(stated_hz: set[float], stamped_hz: float | None, options: InputOpti
     return claims_hz[-1]
 
 
-def _scale_mv(column: Column, values: Floats, options: InputOptions, notes: Notes) -> float:
-    if options.mv_per_count:
-        return options.mv_per_count
-    if options.units or voltage_mv(column.unit):
-        return stated_scale_mv(column.name, column.unit, options, notes)
+def _nominal_scale_mv(column: Column, values: Floats) -> float:
+    """The analysis learns the true size. This only brings the numbers near to an ECG's."""
     if column.mv_per_count:
         return column.mv_per_count
-    values = values[~np.isnan(values)]
+    values = values[np.isfinite(values)]
     if not values.size:
         raise InputError(
             "the column starts with no numbers to tell its unit by; give --units or --mv-per-count"
         )
     low, high = np.percentile(values, [0.2, 99.8])
-    is_whole = bool((values == np.rint(values)).all())
-    if is_whole and low >= 0 and high <= _MAX_NOMINAL_COUNT:
-        notes.warn(
-            "no unit is given: taken as ADC counts of %g mV; --mv-per-count or --units sets another",
-            NOMINAL_MV_PER_COUNT,
-        )
+    if (values == np.rint(values)).all() and low >= 0 and high <= _MAX_NOMINAL_COUNT:
         return NOMINAL_MV_PER_COUNT
-    # An ECG spans 0.1 to 10 mV. Anything smaller may be volts, but as well asystole.
-    for unit, scale_mv in (("mV", 1.0), ("uV", 1e-3)):
-        if 0.1 <= (high - low) * scale_mv <= 10 and not (is_whole and (low >= 0 or unit == "mV")):
-            notes.warn("no unit is given: taken as %s by the size of the values; --units sets another", unit)
-            return scale_mv
-    raise InputError(f"no unit is given for values from {low:g} to {high:g}; give --units or --mv-per-count")
+    size = max(high - low, max(-low, high) / _LARGEST_OFFSET_SPANS)
+    return 1000.0 ** -round(math.log(size, 1000)) if 1e-30 < size < 1e30 else 1.0

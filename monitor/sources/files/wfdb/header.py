@@ -34,6 +34,7 @@ class Signal(NamedTuple):
     unit: str
     first_value: int
     name: str
+    has_gain: bool = True  # WFDB marks an uncalibrated signal by a gain of 0, or none
 
 
 class Segment(NamedTuple):
@@ -107,6 +108,7 @@ def _signal(line: str) -> Signal:
         unit=gain[3] or "mV",
         first_value=integers[2] if len(integers) > 2 else zero,
         name=" ".join(rest) or "unnamed",
+        has_gain=bool(_number(gain[1])),
     )
 
 

@@ -12,7 +12,18 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.sources.block import LEADS_OFF
-from monitor.sources.files.lead import Floats, Lead, Notes, chosen_rate_hz, gap, stated_scale_mv, voltage_mv
+from monitor.sources.files.lead import (
+    NOMINAL_MV_PER_COUNT,
+    Floats,
+    Lead,
+    Notes,
+    chosen_rate_hz,
+    gap,
+    lacks_scale,
+    note_no_scale,
+    stated_scale_mv,
+    voltage_mv,
+)
 from monitor.sources.files.lead_choice import choose_lead
 from monitor.sources.files.wfdb.header import MAX_HEADER_BYTES, Header, Signal, parse_header
 from monitor.sources.files.wfdb.recorded import LEADS_OFF_SIGNAL
@@ -44,7 +55,8 @@ def open_local(header: Path, options: InputOptions, notes: Notes) -> Lead:
 
 def open_wfdb(open_file: Opener, header_name: str, options: InputOptions, notes: Notes) -> Lead:
     record = _Record(open_file, header_name, options, notes)
-    return Lead(chosen_rate_hz(record.rate_hz, options, notes), record.pieces, record.is_recorded)
+    rate_hz = chosen_rate_hz(record.rate_hz, options, notes)
+    return Lead(rate_hz, record.pieces, record.calibrated, record.is_recorded)
 
 
 class _Record:
@@ -59,8 +71,13 @@ class _Record:
         is_voltage = [bool(voltage_mv(signal.unit)) for signal in layout.signals]
         self._index = choose_lead([signal.name for signal in layout.signals], is_voltage, options.lead)
         self._lead = layout.signals[self._index]
-        self._mv_per_count(self._lead)
         self.is_recorded = layout.is_recorded
+        self._mv_per_count(self._lead)
+        self.calibrated = bool(options.mv_per_count) or (
+            self._lead.has_gain and not lacks_scale(self._lead.unit, options)
+        )
+        if not (self.calibrated or self.is_recorded):
+            note_no_scale(notes)
         self.rate_hz = self._header.frame_rate_hz * self._lead.samples_per_frame
 
     def pieces(self) -> Iterator[Floats]:
@@ -144,6 +161,9 @@ class _Record:
             yield from read_counts(file, [header.signals[i] for i in sharing], sharing.index(index))
 
     def _mv_per_count(self, signal: Signal) -> float:
+        if lacks_scale(signal.unit, self._options):
+            # The recorder's units are the nominal millivolts that were analysed at the bedside.
+            return (1 if self.is_recorded else NOMINAL_MV_PER_COUNT) / signal.counts_per_unit
         return self._options.mv_per_count or (
             stated_scale_mv(signal.name, signal.unit, self._options, self._notes) / signal.counts_per_unit
         )

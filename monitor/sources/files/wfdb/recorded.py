@@ -7,7 +7,8 @@ from pathlib import Path
 from monitor.errors import InputError
 from monitor.sources.files.encoding import decode
 
-FORMAT_VERSION = 1
+# Format 2 lets the unit be NU and the gain differ between segments. It is written only where that is needed.
+FORMAT_VERSIONS = {"calibrated": 1, "uncalibrated": 2}
 FORMAT_COMMENT = "# ecg-monitor recording, format"
 LEADS_OFF_SIGNAL = "leads_off"
 RUN_NAME = re.compile(r"run_(\d{6,})")
@@ -17,9 +18,10 @@ _START_FORMAT = "%H:%M:%S.%f %d/%m/%Y"
 def is_recorded(header_text: str) -> bool:
     """Whether the recorder wrote this header. A later format is refused, since it would be misread."""
     found = re.search(rf"{FORMAT_COMMENT} (\d{{1,9}})", " ".join(header_text.split()))
-    if found and int(found[1]) != FORMAT_VERSION:
+    if found and int(found[1]) not in FORMAT_VERSIONS.values():
+        latest = max(FORMAT_VERSIONS.values())
         raise InputError(
-            f"recorded in format {found[1]}, but this ecg-monitor reads format {FORMAT_VERSION}; upgrade it"
+            f"recorded in format {found[1]}, but this ecg-monitor reads up to {latest}; upgrade it"
         )
     return bool(found)
 
