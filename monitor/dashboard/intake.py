@@ -17,6 +17,7 @@ MAX_TEXT_CHARS = 300
 MAX_STANDING_ALARMS = 64
 MAX_DETAILS = 24
 MAX_WAVE_SAMPLES, MAX_STRIP_SAMPLES = 1024, 8192
+MAX_PULSES = 128
 NO_SAMPLE = -32768
 _TOPIC = re.compile(r"ecg/(\w[\w.-]{0,63})/(\w+)")
 
@@ -81,7 +82,16 @@ def _wave(body: Message, max_samples: int = MAX_WAVE_SAMPLES) -> Message:
         "t": _number(body, "t"),
         "rate_hz": _number(body, "rate_hz", 50, 2000),
         "samples_uv": base64.b64encode(samples_uv.astype("<i2").tobytes()).decode(),
+        # A bed of an earlier release sends neither.
+        "calibrated": body.get("calibrated") is not False,
+        "pulses": _times(body.get("pulses")),
     }
+
+
+def _times(value: Any) -> list[float]:
+    """Lenient: strange marks must not cost the trace."""
+    times = value[:MAX_PULSES] if isinstance(value, list) else []
+    return [t for t in times if type(t) in (int, float) and abs(t) < 1e10]
 
 
 def _strip(body: Message) -> Message:

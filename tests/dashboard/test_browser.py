@@ -21,6 +21,15 @@ window.tones = [];
 const start = OscillatorNode.prototype.start;
 OscillatorNode.prototype.start = function (at) { tones.push(this.frequency.value); start.call(this, at); };
 """
+# All that is written on any canvas.
+NOTE_WORDS = """
+window.words = new Set();
+const fillText = CanvasRenderingContext2D.prototype.fillText;
+CanvasRenderingContext2D.prototype.fillText = function (text, ...at) {
+  words.add(String(text));
+  fillText.call(this, text, ...at);
+};
+"""
 HIGH, MEDIUM, LOW = [880] * 10, [660] * 3, [523] * 2
 COUNT_INK = """(canvas, [red, green]) => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -28,6 +37,7 @@ COUNT_INK = """(canvas, [red, green]) => {
   return data.filter((_, at) => at % 4 === 0 && isInk(at)).length;
 }"""
 GREEN, BLACK, PINK = [0x3D, 0xF5], [0x11, 0x11], [0xFF, 0x8A]
+SKY, BLUE = [0x6C, 0xC4], [0x03, 0x69]
 
 
 @pytest.fixture(scope="module")
@@ -222,3 +232,27 @@ def test_the_demo_shows_its_progress_until_it_monitors(page, spawn, tmp_path):
         assert page.is_hidden("#empty") and "Not monitoring" not in demo.output.partition("beat N")[2]
     finally:
         assert demo.stop(signal.SIGINT) == 0
+
+
+def test_pulses_are_marked_no_scale_is_claimed_and_a_faulty_board_is_not_monitored(page, spawn, broker, beds):
+    page.add_init_script(NOTE_WORDS)
+    page.goto(Dashboard(spawn, broker.url).url)
+    expect(page.locator(".rate b")).to_have_text("172")
+    trace = {"rate_hz": 256, "samples_mv": [0.1] * 1024, "calibrated": False, "pulses": [2, 3, 4]}
+    wait_for(
+        lambda: (
+            beds("bed1", "wave", payload(**trace))
+            or page.locator("#monitor canvas").evaluate(COUNT_INK, SKY) > 50
+        ),
+        "the pulses' marks",
+    )
+    fault = alarm(name="board_fault", priority="technical")
+    beds("bed1", "alarms", payload(alarms=[fault]))
+    beds("bed1", "strip", payload(id=fault["id"], onset_t=2, **trace))
+    expect(page.locator(".cover")).to_have_text("NOT MONITOREDThe board is faulty")
+    expect(page.locator("#census")).to_contain_text("0 of 1 monitored")
+    assert page.inner_text(".rate b") == NO_NUMBER
+    page.locator("#history button", has_text="Strip").click()
+    wait_for_ink(page, "#strip canvas", BLUE, 50)
+    words = page.evaluate("[...words]")
+    assert "25 mm/s · uncalibrated" in words and not any("mV" in text for text in words)

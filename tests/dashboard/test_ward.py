@@ -192,3 +192,17 @@ def test_malformed_vitals_do_not_keep_a_bed_alive(ward, data, caplog):
     ward.send("vitals", data)
     assert ward.shown()["state"] == "stale"
     assert caplog.text.count("ignored a message on ecg/bed1/vitals") == 1
+
+
+@pytest.mark.parametrize(
+    ("fields", "calibrated", "pulses"),
+    [
+        ({}, True, []),
+        ({"calibrated": False, "pulses": [1.1, "x", None, float("nan"), 10**400]}, False, [1.1]),
+        ({"pulses": {"t": 1}}, True, []),
+        ({"pulses": [1] * 999}, True, [1] * intake.MAX_PULSES),
+    ],
+)
+def test_a_wave_keeps_its_calibration_and_pulses_and_needs_neither(fields, calibrated, pulses):
+    wave = intake.parse("wave", payload(rate_hz=256, samples_mv=[0.1], **fields))
+    assert (wave["calibrated"], wave["pulses"]) == (calibrated, pulses)

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 
 from monitor import Pipeline
@@ -13,13 +14,23 @@ from monitor.analysis.signal.tracks import ECG, ENVELOPE
 from monitor.cli import main
 from monitor.dsp.fdm import fdm
 from monitor.events import LABELS
+from monitor.reports.explain.figure import draw
 from monitor.reports.explain.moment import capture
 from monitor.sources import Block
 from tests.rigs.signals import RATE_HZ, analyse, of_type, pulses, scenario
 
 
-def recording(samples_mv):
-    return SimpleNamespace(name="r", rate_hz=RATE_HZ, blocks=lambda: [Block(samples_mv)])
+def recording(samples_mv, calibrated=True):
+    return SimpleNamespace(
+        name="r", rate_hz=RATE_HZ, calibrated=calibrated, blocks=lambda: [Block(samples_mv)]
+    )
+
+
+def test_an_uncalibrated_signal_is_drawn_at_the_size_of_its_qrs_and_in_no_mv():
+    moment = capture(recording(scenario("sinus", 20).samples_mv / 1000, calibrated=False), 15)
+    assert len(moment.beats) >= 5 and 0.8 < np.ptp(moment.tracks[ECG]) < 1.6
+    words = " ".join(text.get_text() for text in draw(moment, "r").findobj(Text))
+    assert "uncalibrated" in words and "mV" not in words
 
 
 def test_the_imfs_rebuild_the_pipelines_envelope():

@@ -394,3 +394,22 @@ def test_an_escalation_is_not_counted_twice():
 
 def test_a_little_is_never_rounded_to_none():
     assert [unescape(share(part, 100_000)) for part in (0, 1, 99_999)] == ["0.0 %", "< 0.1 %", "> 99.9 %"]
+
+
+@pytest.mark.parametrize("unit", ["mV", "counts"])
+def test_strips_mark_pacing_pulses_and_claim_no_scale_that_is_not_known(tmp_path, report, unit):
+    samples_mv = scenario("asystole", 30).samples_mv
+    samples_mv[17 * RATE_HZ :: RATE_HZ] += 5
+    np.savetxt(tmp_path / "r.csv", samples_mv, header=f"ECG ({unit})", comments="")
+    html = report(tmp_path / "r.csv", "--rate", RATE_HZ)
+    strips = re.findall(r'<svg class="strip".*?</div>', html)
+    x_mm = [
+        float(x)
+        for x in re.findall(r'class="pacer" d="M([\d.]+)', max(strips, key=lambda one: one.count("pacer")))
+    ]
+    assert len(x_mm) == 7 and np.diff(x_mm) == pytest.approx(25, abs=0.2)
+    for strip in strips:
+        assert (
+            ("mV" in strip) == ('class="pulse"' in strip) == ("uncalibrated" not in strip) == (unit == "mV")
+        )
+    assert ("1 mV" in html) == (unit == "mV")

@@ -73,7 +73,13 @@ def _state(moment: Moment) -> str:
     vitals = moment.vitals
     rate = f"{vitals.heart_rate} bpm" if vitals and vitals.heart_rate is not None else "no heart rate"
     alarms = ", ".join(moment.alarms).replace("_", " ") or "none"
-    return f"{rate}, rhythm {(vitals and vitals.rhythm) or 'unknown'}, alarms: {alarms}"
+    return f"{rate}, rhythm {(vitals and vitals.rhythm) or 'unknown'}, alarms: {alarms}" + (
+        "" if moment.calibrated else "; uncalibrated"
+    )
+
+
+def _unit(moment: Moment) -> str:
+    return "mV" if moment.calibrated else "units"
 
 
 def _detection(part: SubFigure, moment: Moment) -> None:
@@ -85,7 +91,7 @@ def _detection(part: SubFigure, moment: Moment) -> None:
         (envelope, ENVELOPE, "Detection envelope: the smoothed slope of the summed IMFs"),
     ):
         axes.plot(t, np.where(unseen, np.nan, moment.tracks[row]), color=_INK)
-        axes.set(title=title, ylabel="" if row == ENVELOPE else "mV")
+        axes.set(title=title, ylabel="" if row == ENVELOPE else _unit(moment))
         # Or the hiss of an asystole would fill the panel, and look like fibrillation.
         low, high = axes.get_ylim()
         spare = max((0.5 if row == ENVELOPE else 1.0) - (high - low), 0) / 2
@@ -123,7 +129,7 @@ def _imfs(axes: Axes, moment: Moment) -> None:
     names = [*(f"IMF {k + 1}" for k in range(EMD_IMFS)), "residue"]
     axes.set_yticks(-step_mv * np.arange(len(names)), names)
     axes.set_title("Sliding EMD of the QRS band, window by window. A grey residue is left out of the sum.")
-    axes.set_title(f"Rows are {step_mv:.2f} mV apart", loc="right")
+    axes.set_title(f"Rows are {step_mv:.2f} {_unit(moment)} apart", loc="right")
 
 
 def _classification(part: SubFigure, moment: Moment) -> None:
@@ -214,7 +220,7 @@ def _spectra(part: SubFigure, moment: Moment) -> None:
         amplitude_mv = 2 * abs(np.fft.rfft(signal_mv * taper)) / taper.sum()
         hz = np.fft.rfftfreq(t.size, 1 / RATE_HZ)
         fourier.semilogy(hz, np.maximum(amplitude_mv, 1e-6), color=colour, label=name)
-    fourier.set(title="FFT spectrum", xlabel="Hz", ylabel="mV", xlim=(0, 70))
+    fourier.set(title="FFT spectrum", xlabel="Hz", ylabel=_unit(moment), xlim=(0, 70))
     fourier.set_ylim(1e-4, max(fourier.get_ylim()[1], 1))
     fourier.yaxis.set_major_formatter("{x:g}")
     fourier.legend(frameon=False, loc="upper right", ncols=2)
@@ -232,4 +238,4 @@ def _image(axes: Axes, moment: Moment, image: np.ndarray, top_mv: float, title: 
         interpolation="nearest",
     )
     axes.set(title=title, xlabel="seconds", ylabel="Hz")
-    axes.figure.colorbar(drawn, ax=axes, label="mV", pad=0.01)
+    axes.figure.colorbar(drawn, ax=axes, label=_unit(moment), pad=0.01)

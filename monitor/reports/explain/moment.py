@@ -14,7 +14,8 @@ from monitor.analysis.beats.qrs_decision import Complex
 from monitor.analysis.networks import Network, Networks, load_networks
 from monitor.analysis.rhythm.atrial_features import STEP_S as RHYTHM_STEP_S
 from monitor.analysis.rhythm.window_classifier import WINDOW_S as LOOK_S
-from monitor.analysis.signal.tracks import BAND, Tracks
+from monitor.analysis.signal.scale import State
+from monitor.analysis.signal.tracks import BAND, ECG, ENVELOPE, HUM, RAW, Tracks
 from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, samples, signal_time
 from monitor.dsp.emd import make_workspace, sift_modes
@@ -65,13 +66,15 @@ class Moment:
     rhythm_answer: Answer | None
     vitals: Vitals | None
     alarms: list[str]
+    # If not, the signals are scaled so that the patient's QRS is about 1.
+    calibrated: bool
 
 
 def capture(recording: Recording, t: float, mains: Mains = "auto") -> Moment:
     """Analyses from the start, since what the pipeline decides depends on all that it has learnt."""
     if not (math.isfinite(t) and t >= 0):
         raise InputError(f"--at must be 0 or more seconds, not {t:g}")
-    witness = _Witness(recording.rate_hz, mains, t)
+    witness = _Witness(recording, mains, t)
     pushed_s = 0.0
     for piece in _pieces(recording, fine_from_t=t - 2 * SHOWN_S):
         witness.note(witness.stages.push(piece.samples_mv.astype(np.float64), piece.leads_off))
@@ -97,13 +100,13 @@ def _pieces(recording: Recording, fine_from_t: float) -> Iterator[Block]:
 
 
 class _Witness:
-    def __init__(self, rate_hz: float, mains: Mains, t: float) -> None:
+    def __init__(self, recording: Recording, mains: Mains, t: float) -> None:
         self._t = t
         self._answers: dict[str, deque[Answer]] = {
             name: deque(maxlen=_ANSWERS_KEPT) for name in Networks._fields
         }
         networks = Networks(*map(self._overheard, Networks._fields, load_networks()))
-        self.stages = Stages(rate_hz, mains, AlarmLimits(), "", networks)
+        self.stages = Stages(recording.rate_hz, mains, AlarmLimits(), "", networks, recording.calibrated)
         self._beats: deque[tuple[Beat, Answer | None]] = deque(maxlen=_ANSWERS_KEPT)
         self._vitals: Vitals | None = None
         self._alarms: dict[str, Alarm] = {}
@@ -140,11 +143,14 @@ class _Witness:
         beat, beat_answer = min(in_view, key=lambda one: abs(one[0].t - self._t), default=(None, None))
         looks = [one for one in self._answers["waveform"] if one.t - LOOK_S <= self._t <= one.t]
         verdicts = [one for one in self._answers["rhythm"] if self._t - RHYTHM_STEP_S < one.t <= self._t]
+        scale = self.stages.scale
+        rows = np.array([tracks.window(row, start, stop) for row in range(len(tracks.data))])
+        rows[[RAW, ECG, BAND, HUM, ENVELOPE]] /= scale.mv
         return Moment(
             self._t,
             np.arange(start, stop) / RATE_HZ,
-            np.array([tracks.window(row, start, stop) for row in range(len(tracks.data))]),
-            [_sift(tracks, hop) for hop in range(start - start % (2 * EMD_HOP), stop, 2 * EMD_HOP)],
+            rows,
+            [_sift(tracks, hop, scale.mv) for hop in range(start - start % (2 * EMD_HOP), stop, 2 * EMD_HOP)],
             [one for one, _ in in_view],
             beat,
             beat_answer,
@@ -152,14 +158,15 @@ class _Witness:
             verdicts[-1] if verdicts else None,
             self._vitals,
             [name for name, alarm in self._alarms.items() if alarm.state == "raised"],
+            scale.state is State.STATED,
         )
 
 
-def _sift(tracks: Tracks, hop: int) -> EmdWindow:
+def _sift(tracks: Tracks, hop: int, mv: float) -> EmdWindow:
     """The candidate finder keeps only its envelope, so its sifting is repeated on the same samples."""
     first = hop - 2 * EMD_MARGIN
     modes = np.empty((EMD_IMFS + 1, EMD_WINDOW))
-    modes[-1] = tracks.window(BAND, first, first + 2 * EMD_WINDOW)[::2]
+    modes[-1] = tracks.window(BAND, first, first + 2 * EMD_WINDOW)[::2] / mv
     found = sift_modes(modes, EMD_SIFTS, 0.0, make_workspace(EMD_WINDOW))
     t = (first + 2 * np.arange(EMD_WINDOW)) / RATE_HZ
     return EmdWindow(t, modes, slice(EMD_MARGIN, EMD_MARGIN + EMD_HOP), found == 0)

@@ -163,7 +163,16 @@ class Gallery:
         span = (start_t, start_t + STRIP_S)
         reference = comparison.beats(*span) if comparison and comparison.matrix else None
         ecg_mv = tape.ecg_mv(start_t, STRIP_S)
-        return draw_strip(ecg_mv, start_t, self._clock.time(start_t), tape.beats(*span), reference, pointers)
+        return draw_strip(
+            ecg_mv,
+            start_t,
+            self._clock.time(start_t),
+            tape.beats(*span),
+            reference,
+            pointers,
+            pulse_t=tape.pacing_pulses(*span),
+            calibrated=self._study.calibrated,
+        )
 
     def _when(self, t: float) -> str:
         return f"{self._clock.day_and_time(t)} (second {t:.1f})"

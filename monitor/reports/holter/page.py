@@ -34,13 +34,17 @@ def write_report(
         draft_of(out, (".html", ".htm")) as draft,
         tempfile.TemporaryFile(dir=draft.parent) as ecg_file,
         tempfile.TemporaryFile(dir=draft.parent) as beat_file,
+        tempfile.TemporaryFile(dir=draft.parent) as pulse_file,
     ):
         reference = find_reference(name, reference_extension, draft.parent)
         if reference and options.rate_hz:
             stated_hz = open_recording(name, replace(options, rate_hz=None)).rate_hz
             reference = reference._replace(t=reference.t * stated_hz / recording.rate_hz)
-        study = Study(clock_of(recording), Tape(ecg_file, beat_file))
-        study.read(recording, Pipeline(recording.rate_hz, mains=options.mains, limits=limits))
+        study = Study(clock_of(recording), Tape(ecg_file, beat_file, pulse_file))
+        pipeline = Pipeline(
+            recording.rate_hz, mains=options.mains, limits=limits, calibrated=recording.calibrated
+        )
+        study.read(recording, pipeline)
         comparison = compare(study, reference, limits) if reference else None
         page = _Page(recording, study, comparison, limits)
         page.gallery.fill(MAX_BYTES - len(page.html().encode()))
@@ -105,9 +109,12 @@ certified medical device.</p>
         changed = [
             f"{name} = {value:g}" for name, value in asdict(self._limits).items() if value != defaults[name]
         ]
+        scale = "The step before each strip is then 10 mm high (1 mV) and 5 mm wide (0.2 s)."
+        if not self._study.calibrated:
+            scale = "A large square is then 0.2 s. The signal is uncalibrated: its height tells no voltage."
         return f"""<ul class="small">
-<li>Print at 100 %, not "fit to page". The pulse before each strip is then 10 mm high (1 mV) and 5 mm wide
-(0.2 s). Strips are filtered to 0.5-40 Hz, which can distort the ST segment.</li>
+<li>Print at 100 %, not "fit to page". {scale} Strips are filtered to 0.5-40 Hz, which can distort the ST
+segment. A dashed line marks a pacing pulse, which is itself cut out of the trace.</li>
 <li>The signal was analysed anew by ecg-monitor {version("ecg-monitor")}, with the default alarm
 limits{", except " + ", ".join(changed) if changed else ""}. An episode runs from its onset until its alarm
 cleared, up to 15 s after the rhythm ended.</li>

@@ -40,6 +40,9 @@ def draw_strip(
     beats: Sequence[Mark],
     reference: Sequence[Mark] | None,
     pointers: Sequence[Mark],
+    *,
+    pulse_t: Sequence[float] = (),
+    calibrated: bool = True,
 ) -> str:
     """The paper grows to fit the trace, as the gain must never change."""
     seen_mv = ecg_mv[~np.isnan(ecg_mv)]
@@ -47,9 +50,9 @@ def draw_strip(
     baseline, below = (min(5 * math.ceil((mm + 1) / 5), _FURTHEST_MM) for mm in (above_mm, below_mm))
     paper_mm = baseline + below
     foot = _TEXT_ROW_MM + paper_mm + (0 if reference is None else 4)
-    scale = f"{MM_PER_S} mm/s, {MM_PER_MV} mm/mV"
+    scale = f"{MM_PER_S} mm/s, " + (f"{MM_PER_MV} mm/mV" if calibrated else "uncalibrated")
     if max(above_mm, below_mm) > _FURTHEST_MM:
-        scale = f"cut off at ±{_FURTHEST_MM / MM_PER_MV} mV; {scale}"
+        scale = f"cut off at ±{_FURTHEST_MM / MM_PER_MV} mV; {scale}" if calibrated else f"cut off; {scale}"
 
     def x_of(t: float) -> float:
         return round(_PULSE_MM + (t - start_t) * MM_PER_S, 2)
@@ -57,7 +60,8 @@ def draw_strip(
     parts = [
         f'<svg y="{_TEXT_ROW_MM}" width="{WIDTH_MM}" height="{paper_mm}"><use href="#grid"/>',
         *_gaps(ecg_mv, paper_mm),
-        f'<path class="pulse" d="M0 {baseline}h2.5v-{MM_PER_MV}h5v{MM_PER_MV}h2"/>',
+        f'<path class="pulse" d="M0 {baseline}h2.5v-{MM_PER_MV}h5v{MM_PER_MV}h2"/>' * calibrated,
+        *(f'<path class="pacer" d="M{x_of(t)} 0V{paper_mm}"/>' for t in pulse_t),
         f'<path class="ecg" transform="translate({_PULSE_MM} {baseline})',
         f' scale({MM_PER_S / RATE_HZ} {-MM_PER_MV / _STEPS_PER_MV})" d="{_trace(ecg_mv)}"/></svg>',
         *(f'<text class="beat {label}" x="{x_of(t)}" y="4">{label}</text>' for t, label in beats),

@@ -23,6 +23,7 @@ class Study:
     def __init__(self, clock: Clock, tape: Tape) -> None:
         self.clock, self.tape = clock, tape
         self.seconds = 0.0
+        self.calibrated = True  # From end to end.
         self.trend = Timeline(1, _TREND_POINTS)
         self.hours = Timeline(3600, _TABLE_ROWS, -clock.past_the_hour_s())
         self.alarms = AlarmLog()
@@ -44,7 +45,10 @@ class Study:
             for piece in cut(block, int(_PIECE_S * recording.rate_hz)):
                 taped_t = pipeline.t
                 events = pipeline.push(piece.samples_mv, leads_off=piece.leads_off)
-                self.tape.add_ecg(pipeline.waveform(taped_t, pipeline.t))
+                self.tape.add_ecg(
+                    pipeline.waveform(taped_t, pipeline.t), pipeline.pacing_pulses(taped_t, pipeline.t)
+                )
+                self.calibrated &= pipeline.calibrated
                 self._note(events, pipeline)
         events = pipeline.flush()
         self._note(events, pipeline)

@@ -1,4 +1,4 @@
-"""The filtered ECG and its beats, kept on disk: which strips are wanted is known only at the end."""
+"""The filtered ECG and its marks, kept on disk: which strips are wanted is known only at the end."""
 
 import struct
 from bisect import bisect_left
@@ -13,23 +13,45 @@ Mark = tuple[float, str]
 
 _STEP_MV = 0.001
 _UNSEEN = -(1 << 15)
-_BEAT = struct.Struct("<dc")
+_MARK = struct.Struct("<dc")
+
+
+class MarkFile:
+    """Times in rising order, each with a letter."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._count = file, 0
+
+    def add(self, t: float, label: str) -> None:
+        self._file.write(_MARK.pack(t, label.encode()))
+        self._count += 1
+
+    def between(self, start_t: float, end_t: float) -> list[Mark]:
+        first, stop = (
+            bisect_left(range(self._count), t, key=lambda index: self._read(index, 1)[0][0])
+            for t in (start_t, end_t)
+        )
+        return self._read(first, stop - first)
+
+    def _read(self, first: int, count: int) -> list[Mark]:
+        self._file.seek(first * _MARK.size)
+        return [(t, label.decode()) for t, label in _MARK.iter_unpack(self._file.read(count * _MARK.size))]
 
 
 class Tape:
     """Write it all, then read."""
 
-    def __init__(self, ecg_file: BinaryIO, beat_file: BinaryIO) -> None:
-        self._ecg_file, self._beat_file = ecg_file, beat_file
-        self._beat_count = 0
+    def __init__(self, ecg_file: BinaryIO, beat_file: BinaryIO, pulse_file: BinaryIO) -> None:
+        self._ecg_file, self._beats, self._pulses = ecg_file, MarkFile(beat_file), MarkFile(pulse_file)
 
-    def add_ecg(self, ecg_mv: np.ndarray) -> None:
+    def add_ecg(self, ecg_mv: np.ndarray, pulse_t: list[float]) -> None:
         steps = np.clip(np.round(ecg_mv / _STEP_MV), _UNSEEN + 1, -_UNSEEN - 1)
         self._ecg_file.write(np.nan_to_num(steps, nan=_UNSEEN).astype(np.int16).tobytes())
+        for t in pulse_t:
+            self._pulses.add(t, "P")
 
     def add_beat(self, beat: Beat) -> None:
-        self._beat_file.write(_BEAT.pack(beat.t, beat.label.encode()))
-        self._beat_count += 1
+        self._beats.add(beat.t, beat.label)
 
     def ecg_mv(self, start_t: float, seconds: float) -> np.ndarray:
         """In step with the beat times. NaN where it was not seen; shorter where the recording ends."""
@@ -38,13 +60,7 @@ class Tape:
         return np.where(steps == _UNSEEN, np.nan, steps * _STEP_MV)
 
     def beats(self, start_t: float, end_t: float) -> list[Mark]:
-        first, stop = (
-            bisect_left(range(self._beat_count), t, key=lambda index: self._read(index, 1)[0][0])
-            for t in (start_t, end_t)
-        )
-        return self._read(first, stop - first)
+        return self._beats.between(start_t, end_t)
 
-    def _read(self, first: int, count: int) -> list[Mark]:
-        self._beat_file.seek(first * _BEAT.size)
-        saved = self._beat_file.read(count * _BEAT.size)
-        return [(t, label.decode()) for t, label in _BEAT.iter_unpack(saved)]
+    def pacing_pulses(self, start_t: float, end_t: float) -> list[float]:
+        return [t for t, _ in self._pulses.between(start_t, end_t)]

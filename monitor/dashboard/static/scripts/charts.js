@@ -1,7 +1,7 @@
 // The drawings that stand still: the trend, and an alarm's strip.
 
 import { font, freshContext } from "./dom.js";
-import { MM_PER_S, fittingGain, peakMv, samplesMv, scaleText } from "./paper.js";
+import { MM_PER_S, fittingGain, markPulses, peakMv, samplesMv, scaleText } from "./paper.js";
 
 const STRIP_PX_PER_MM = 4;
 const STRIP_HEIGHT_MM = 50;
@@ -58,6 +58,7 @@ export function drawStrip(canvas, strip) {
     for (let y = 0; y < height; y += spacing) context.fillRect(0, y, width, 1);
   }
 
+  markPulses(context, strip.pulses.map((t) => xOf(t - strip.t)), 0.15 * height, 0.85 * height, "#0369a1");
   const gain = fittingGain(peakMv(samples), STRIP_HEIGHT_MM / 2);
   context.beginPath();
   samples.forEach((mv, index) => {
@@ -71,6 +72,6 @@ export function drawStrip(canvas, strip) {
   Object.assign(context, { fillStyle: "#1c46b8", font: font(12, 700) });
   context.fillRect(onsetX, 0, 1.5, 24);
   context.fillText("Onset", onsetX + 5, 15);
-  context.fillText(scaleText(gain), Math.max(6, onsetX + 5), height - 7);
+  context.fillText(scaleText(gain, strip.calibrated), Math.max(6, onsetX + 5), height - 7);
   return onsetX;
 }

@@ -19,4 +19,17 @@ export function fittingGain(peak, roomMm) {
   return GAINS_MM_PER_MV.find((gain) => peak * gain <= roomMm) ?? GAINS_MM_PER_MV.at(-1);
 }
 
-export const scaleText = (gain) => `${MM_PER_S} mm/s · ${gain} mm/mV`;
+export const scaleText = (gain, calibrated) => `${MM_PER_S} mm/s · ${calibrated ? `${gain} mm/mV` : "uncalibrated"}`;
+
+/** A pacing pulse is cut out of the trace. Its mark is dashed, so that it cannot be taken for a beat. */
+export function markPulses(context, xs, top, bottom, strokeStyle) {
+  context.save();
+  context.beginPath();
+  for (const x of xs) {
+    context.moveTo(x, top);
+    context.lineTo(x, bottom);
+  }
+  context.setLineDash([4, 3]);
+  Object.assign(context, { strokeStyle, lineWidth: 1.5 }).stroke();
+  context.restore();
+}

@@ -1,7 +1,7 @@
 // The sweeping trace. Samples come in bursts, so the pen runs a little behind them at a steady pace.
 
 import { font, freshContext } from "./dom.js";
-import { MM_PER_S, fittingGain, peakMv, samplesMv, scaleText } from "./paper.js";
+import { MM_PER_S, fittingGain, markPulses, peakMv, samplesMv, scaleText } from "./paper.js";
 
 const PEN_LAG_S = 0.5;
 const MAX_PEN_LAG_S = 1.5;
@@ -52,9 +52,10 @@ export class Sweep {
   #addWave(message) {
     const samples = samplesMv(message);
     if (!samples.length) return;
-    const { t, rate_hz: rateHz } = message;
+    const { t, rate_hz: rateHz, calibrated, pulses } = message;
     if (t < this.#waves.at(-1)?.endT - 0.05) [this.#waves, this.#beats] = [[], []]; // A new stream.
-    this.#waves.push({ t, rateHz, samples, endT: t + samples.length / rateHz, peak: peakMv(samples) });
+    const endT = t + samples.length / rateHz;
+    this.#waves.push({ t, rateHz, samples, endT, peak: peakMv(samples), calibrated, pulses });
     this.#freshAtMs = performance.now() - 1000 * message.age_s;
   }
 
@@ -72,6 +73,8 @@ export class Sweep {
     const baseY = 0.55 * height;
 
     this.#drawScale(context, gain, baseY);
+    const pulses = this.#waves.flatMap((wave) => wave.pulses).filter((t) => t >= fromT && t <= this.#penT);
+    markPulses(context, pulses.map(xOf), baseY - 0.3 * height, baseY + 0.2 * height, "#6cc4ff");
     this.#drawTrace(context, fromT, xOf, (mv) => baseY - mv * gain * mm);
     context.font = font(mm > 4 ? 15 : 11, 700);
     context.textAlign = "center";
@@ -118,11 +121,13 @@ export class Sweep {
 
   #drawScale(context, gain, baseY) {
     const { height, mm } = this.#size;
+    const calibrated = this.#waves.every((wave) => wave.calibrated);
     context.fillStyle = "#7c8c9b";
-    context.fillRect(5, baseY - gain * mm, 2, gain * mm);
     context.font = font(mm > 4 ? 12 : 10);
     context.textAlign = "left";
+    context.fillText(scaleText(gain, calibrated), 5, height - 5);
+    if (!calibrated) return;
+    context.fillRect(5, baseY - gain * mm, 2, gain * mm);
     context.fillText("1 mV", 4, baseY - gain * mm - 4);
-    context.fillText(scaleText(gain), 5, height - 5);
   }
 }

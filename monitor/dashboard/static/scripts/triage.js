@@ -3,7 +3,14 @@
 import { alarmName, alarmTitle, timeOfDay } from "./words.js";
 
 const RANKS = { high: 0, medium: 1, technical: 2, low: 3 };
-const BLIND_ALARMS = ["leads_off", "no_data", "noisy_signal"];
+// The alarms under which a bed is not monitored, and whether its trace is hidden or only labelled.
+const BLIND_COVERS = new Map([
+  ["board_fault", "blank"],
+  ["leads_off", "blank"],
+  ["no_data", "blank"],
+  ["noisy_signal", "note"],
+  ["wrong_scale", "note"],
+]);
 const FAULTS = {
   offline: ["OFFLINE", "This bed is not monitored"],
   stale: ["NO UPDATES", "This bed has stopped reporting"],
@@ -36,12 +43,12 @@ export function assess(bed, outage, silenced) {
   if (fault) calls.unshift(local(`${bed.name}/unreachable`, "medium", `!! ${fault[0]}`));
   calls.sort(byUrgency);
 
-  const blind = bed.alarms.find((alarm) => alarm.active && BLIND_ALARMS.includes(alarm.name));
+  const blind = bed.alarms.find((alarm) => alarm.active && BLIND_COVERS.has(alarm.name));
   let cover = null;
   if (outage) cover = ["blank", "NOT LIVE", "The connection is lost"];
   else if (fault) cover = ["blank", ...fault];
   else if (!isLive) cover = ["blank", "CONNECTING", "Not monitored yet"];
-  else if (blind) cover = [blind.name === "noisy_signal" ? "note" : "blank", "NOT MONITORED", alarmName(blind)];
+  else if (blind) cover = [BLIND_COVERS.get(blind.name), "NOT MONITORED", alarmName(blind)];
 
   const last = calls.length ? null : bed.last_alarm;
   return {

@@ -1,6 +1,12 @@
 // What things are called on the screen.
 
-const ALARM_NAMES = new Map([["frequent_pvcs", "Frequent PVCs"], ["no_data", "No data from the board"]]);
+const ALARM_NAMES = new Map([
+  ["board_fault", "The board is faulty"],
+  ["frequent_pvcs", "Frequent PVCs"],
+  ["no_data", "No data from the board"],
+  ["supraventricular_tachycardia", "SVT"],
+  ["wrong_scale", "Wrong signal scale"],
+]);
 const RHYTHMS = new Map([["af", "AF"]]);
 const MARKS = { high: "!!! ", medium: "!! ", low: "! ", technical: "" };
 export const UNKNOWN = "– –";
