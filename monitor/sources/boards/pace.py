@@ -94,7 +94,7 @@ class PaceWatch:
         return _speed(run) > 1 and run[-1].lag_s > min(earlier_s, default=math.inf) - LEAST_DRIFT_S / 2
 
     def _is_replay(self, speed: float) -> bool:
-        if abs(speed / self._replay_speed - 1) <= WRONG_BY:
+        if self._replay_speed != 1 and abs(speed / self._replay_speed - 1) <= WRONG_BY:
             return True
         # On a busy machine a replay falls behind for a while.
         return self._may_be_replay and speed >= (1 if self.pace is Pace.REPLAY else REPLAY_FROM)
