@@ -5,18 +5,21 @@ interrupted run goes on where it stopped. Delete a file to make it again.
 """
 
 import argparse
-import operator
 import shutil
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 
-from models.training import beat_examples, corpus, rhythm_examples, splice, waveform_examples
+from models.training import beat_examples, people, rhythm_examples, waveform_examples
 from models.training.designs import DESIGNS
-from models.training.examples import Examples, cached, in_parallel, join, load, save
+from models.training.examples import in_parallel, join, load, save
 from monitor.evaluation.datasets import FOLDS
 
 SHIPPED = Path(__file__).parent / "shipped"
 _SEEDS_A_JOB = 100
+_WINDOW_EXCERPTS, _FIRST_EPISODES, _EPISODES, _RHYTHM_EPISODES = 40_000, 2000, 14_000, 5500
+
+# A model's name, and the fold that it holds out. With None it is the one to ship.
+Model = tuple[str, int | None]
 
 
 class Training:
@@ -24,80 +27,63 @@ class Training:
         self.work, self._seed, self._scale = work, seed, scale
         work.mkdir(parents=True, exist_ok=True)
 
-    def waveform(self, held_out_fold: int | None = None) -> Path:
-        def examples() -> Examples:
-            jobs = self._seeds(stream=0, count=30_000)
-            everything = cached(
-                self.work / "waveform.npz",
-                lambda: join(in_parallel(waveform_examples.collect, jobs, "windows")),
-            )
-            return everything.take(everything.fold != held_out_fold)
-
-        return self._fit("waveform", "" if held_out_fold is None else f"-fold{held_out_fold}", examples)
-
-    def first_qrs(self) -> Path:
-        """Learns from a detector that the annotations drive. It need only be good enough to err like one."""
-        return self._fit("qrs", "-first", lambda: load(self._episodes(1, 600, None)[0]))
-
-    def second_episodes(self) -> list[Path]:
-        """With the first network's own decisions, so that the next ones learn to recover from mistakes."""
-        return self._episodes(2, 5000, self.first_qrs())
-
-    def qrs(self) -> Path:
-        start = self.work / "qrs-first.weights.h5"
-        return self._fit("qrs", "", lambda: load(self.second_episodes()[0]), start)
-
-    def beat(self) -> Path:
-        return self._fit("beat", "", lambda: load(self.second_episodes()[1]))
-
-    def rhythm(self) -> Path:
-        def collect(stream: int, count: int, records: list[str], rhythm: splice.Rhythm | None) -> Examples:
-            seeds, models = self._seeds(stream, count), (self.qrs(), self.beat(), self.waveform())
+    def run(self, names: Sequence[str], folds: Sequence[int | None]) -> None:
+        """Each stage's examples come from the running pipeline, with the first of `folds` of those before."""
+        people.groups()
+        wanted = [(name, fold) for name in names for fold in folds]
+        waveform, qrs, beat = ((name, folds[0]) for name in ("waveform", "qrs", "beat"))
+        if not self._examples("waveform").exists():
+            parts = in_parallel(waveform_examples.collect, self._seeds(0, _WINDOW_EXCERPTS), "windows")
+            save(self._examples("waveform"), join(parts))
+        self._fit_all([waveform, *(model for model in wanted if model[0] == "waveform")])
+        if set(names) == {"waveform"}:
+            return
+        # The first QRS network learns from a detector that the annotations drive. The second round runs on
+        # its decisions, so that the shipped networks learn to recover from mistakes.
+        self._episodes(1, _FIRST_EPISODES, "-first", self.path(waveform), None)
+        self._fit_all([("qrs-first", None)])
+        self._episodes(2, _EPISODES, "", self.path(waveform), self.path(("qrs-first", None)))
+        self._fit_all([qrs, beat, *(model for model in wanted if model[0] != "rhythm")])
+        if "rhythm" in names and not self._examples("rhythm").exists():
+            seeds, records = self._seeds(3, _RHYTHM_EPISODES), rhythm_examples.records()
+            models = self.path(qrs), self.path(beat), self.path(waveform)
             jobs = [
-                rhythm_examples.Job(some, records[k :: len(seeds)], models, rhythm)
-                for k, some in enumerate(seeds)
+                rhythm_examples.Job(some, records[k :: len(seeds)], models) for k, some in enumerate(seeds)
             ]
-            return join(in_parallel(rhythm_examples.collect, jobs, "rhythms"))
+            save(self._examples("rhythm"), join(in_parallel(rhythm_examples.collect, jobs, "rhythms")))
+        self._fit_all(wanted)
 
-        def examples() -> Examples:
-            records = list(rhythm_examples.hand_held_rhythms())
-            mixed = cached(self.work / "rhythm.npz", lambda: collect(3, 3000, records, None))
-            # Dense ectopy both in AF and out of it, so that ectopy alone tells nothing.
-            af = cached(
-                self.work / "rhythm-af.npz", lambda: collect(4, 1000, [], splice.fibrillation_with_ectopy)
-            )
-            sinus = cached(
-                self.work / "rhythm-sinus.npz", lambda: collect(5, 1000, [], splice.sinus_with_ectopy)
-            )
-            everything = join((mixed, af, sinus))
-            return everything.take(everything.fold != rhythm_examples.VALIDATION_FOLD)
+    def path(self, model: Model) -> Path:
+        name, fold = model
+        return self.work / (f"{name}.tflite" if fold is None else f"{name}-fold{fold}.tflite")
 
-        return self._fit("rhythm", "", examples)
+    def _examples(self, name: str) -> Path:
+        return self.work / f"{name}-examples"
 
     def _seeds(self, stream: int, count: int) -> list[list[tuple[int, ...]]]:
         jobs = max(round(count * self._scale / _SEEDS_A_JOB), 1)
         return [[(self._seed, stream, job, k) for k in range(_SEEDS_A_JOB)] for job in range(jobs)]
 
-    def _episodes(self, stream: int, count: int, qrs: Path | None) -> list[Path]:
-        paths = [self.work / f"{name}-{stream}.npz" for name in ("qrs", "beat")]
+    def _episodes(self, stream: int, count: int, suffix: str, waveform: Path, qrs: Path | None) -> None:
+        paths = [self._examples(name + suffix) for name in ("qrs", "beat")]
         if not all(path.exists() for path in paths):
-            patients, waveform = corpus.training_patients(), self.waveform()
-            jobs = [beat_examples.Job(seeds, patients, waveform, qrs) for seeds in self._seeds(stream, count)]
+            jobs = [beat_examples.Job(seeds, waveform, qrs) for seeds in self._seeds(stream, count)]
             results = in_parallel(beat_examples.collect, jobs, "episodes")
             for path, parts in zip(paths, zip(*results, strict=True), strict=True):
                 save(path, join(parts))
-        return paths
 
-    def _fit(
-        self, name: str, suffix: str, examples: Callable[[], Examples], start: Path | None = None
-    ) -> Path:
-        path = self.work / f"{name}{suffix}.tflite"
-        if not path.exists():
-            from models.training import networks
+    def _fit_all(self, models: Sequence[Model]) -> None:
+        if missing := [model for model in dict.fromkeys(models) if not self.path(model).exists()]:
+            in_parallel(self._fit, missing, "networks")
 
-            print(f"training {path.name}")
-            networks.export(networks.fit(DESIGNS[name], examples(), self._seed, start), path)
-        return path
+    def _fit(self, model: Model) -> None:
+        from models.training import networks
+
+        name, fold = model
+        held_out = [rhythm_examples.VALIDATION_FOLD, *([] if fold is None else [fold])]
+        design, examples = DESIGNS[name.removesuffix("-first")], load(self._examples(name))
+        design = design if fold is None and name in DESIGNS else design._replace(epochs=design.fold_epochs)
+        networks.export(networks.fit(design, examples, self._seed, held_out), self.path(model))
 
 
 def main() -> None:
@@ -114,19 +100,17 @@ def main() -> None:
     if unknown := set(arguments.names) - set(DESIGNS):
         parser.error(f"no model is called {unknown.pop()}")
     training = Training(arguments.work, arguments.seed, arguments.scale)
+    names, folds = arguments.names or list(DESIGNS), range(FOLDS if arguments.folds else 0)
+    training.run(names, [None, *folds])
     arguments.out.mkdir(parents=True, exist_ok=True)
-    names = arguments.names or list(DESIGNS)
-    folds = range(FOLDS if arguments.folds else 0)
-    if set(names) != {"waveform"}:
-        training.second_episodes()
-        in_parallel(operator.call, [training.qrs, training.beat], "networks")
     for name in names:
-        shutil.copy(getattr(training, name)(), arguments.out)
-    for fold, path in zip(folds, in_parallel(training.waveform, folds, "folds"), strict=True):
+        shutil.copy(training.path((name, None)), arguments.out)
+    for fold in folds:
         folder = arguments.work / "evaluate" / f"fold{fold}"
         for copy in (folder.parent, folder):
             shutil.copytree(arguments.out, copy, dirs_exist_ok=True)
-        shutil.copy(path, folder / "waveform.tflite")
+        for name in names:
+            shutil.copy(training.path((name, fold)), folder / f"{name}.tflite")
 
 
 if __name__ == "__main__":

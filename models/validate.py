@@ -1,6 +1,6 @@
-"""Score models on the validation patients, clean and in unseen noise: `python -m models.validate`.
+"""Score each training patient with the models that held it out, clean and in unseen noise.
 
-Designs and thresholds are chosen with this command, so that the test sets choose nothing.
+`python -m models.validate` chooses designs and thresholds, so that the test sets choose nothing.
 """
 
 import argparse
@@ -9,14 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from models.training import corpus, noise
-from models.training.episodes import qrs_height_mv
+from models.training import corpus
 from models.training.examples import in_parallel
+from models.training.signals import noise
+from models.training.signals.episodes import qrs_height_mv
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.beats.candidates import EMD_SIFTS
 from monitor.analysis.networks import Networks, load_networks
 from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, samples
+from monitor.evaluation import datasets
 from monitor.evaluation.scorers.ec57 import Confusion, score_beats
 from monitor.events import Beat
 
@@ -49,20 +51,33 @@ def score(networks: Networks, name: str, sifts: int = EMD_SIFTS) -> list[Confusi
     return scores
 
 
-def _score(folder: Path | None, name: str) -> list[Confusion]:
-    return score(load_networks(folder), name)
+def patients_of(fold: int) -> list[str]:
+    paced = [f"mitdb/{name}" for name in datasets.MITDB_PACED]
+    return [
+        name for name in corpus.annotated_patients() if corpus.fold_of(name) == fold and name not in paced
+    ]
+
+
+def _score(folder: Path, name: str) -> list[Confusion]:
+    return score(load_networks(folder / f"fold{corpus.fold_of(name)}"), name)
 
 
 def _row(name: str, matrix: Confusion) -> str:
     cells = [f"{m} {matrix[m].se or 0:6.2f}/{matrix[m].ppv or 0:6.2f}" for m in ("QRS", "V", "S")]
     errors = [f"{m} -{matrix[m].missed} +{matrix[m].false}" for m in ("QRS", "V", "S")]
-    return f"{name:10} " + "  ".join(cells + errors)
+    return f"{name:14} " + "  ".join(cells + errors)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, help="of .tflite files; default the shipped ones")
-    names = corpus.validation_patients()
+    parser.add_argument(
+        "folder",
+        nargs="?",
+        type=Path,
+        default=Path(".cache/training/evaluate"),
+        help="as `train --folds` makes it",
+    )
+    names = [name for fold in range(datasets.FOLDS) for name in patients_of(fold)]
     clean, noisy = zip(
         *in_parallel(partial(_score, parser.parse_args().folder), names, "patients"), strict=True
     )

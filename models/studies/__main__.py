@@ -20,6 +20,7 @@ STUDIES = {
     "hilbert-huang": (0, "no files"),
     "layered": (0, "no files"),
     "ablations": (0, "no files"),
+    "beat-input": (0, "no files"),
 }
 
 

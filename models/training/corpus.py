@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +14,10 @@ from monitor.analysis.timing import RATE_HZ
 from monitor.evaluation import datasets
 from monitor.evaluation.scorers.ec57 import CLASS_OF_SYMBOL
 
+ANY_LABEL = "NSVFQ"
+EVERY_FOLD = -1
+_RHYTHM_OF_CODE = {"N": "normal", "A": "af", "O": "other", "~": "noisy"}
 _DECODED = Path(".cache/records")
-# 118 and 119 underlie the noise stress test, and 201 is the same person as 202 in DS2.
-_WITHHELD = ("118", "119", "201")
-_QTDB_WITH_BEATS = (14046, 14157, 14172, 15814, 301, 302, 306, 307, 308, 310)
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Patient:
     leads_mv: np.ndarray  # (lead, sample)
     beat_at: np.ndarray
     beat_labels: np.ndarray
-    unscored: np.ndarray  # true for each sample in flutter, where beats are not annotated
+    unscored: np.ndarray  # true for each sample where the beats are not known
     fibrillating: np.ndarray  # for each sample: 1 in AF, 0 if not, NaN where the database does not say
 
 
@@ -34,17 +34,39 @@ def record_names(database: str) -> list[str]:
     return [f"{database}/{path.stem}" for path in sorted((datasets.data_dir() / database).glob("*.hea"))]
 
 
-def training_patients() -> list[str]:
-    mitdb = [f"mitdb/{name}" for name in datasets.MITDB_DS1 + datasets.MITDB_PACED if name not in _WITHHELD]
-    svdb = [name for name in record_names("svdb") if name not in validation_patients()]
-    return mitdb + svdb + [f"qtdb/sel{name}" for name in _QTDB_WITH_BEATS]
+@cache
+def annotated_patients() -> list[str]:
+    mitdb = [f"mitdb/{name}" for name in datasets.MITDB_TRAINING + datasets.MITDB_PACED]
+    return mitdb + record_names("svdb") + [f"qtdb/{name}" for name in datasets.QTDB_WITH_BEATS]
 
 
-def validation_patients() -> list[str]:
-    return [f"svdb/{name}" for name in datasets.SVDB_VALIDATION]
+def fold_of(name: str) -> int:
+    """The fold that holds a record out, or EVERY_FOLD if it always trains."""
+    record = name.partition("/")[2]
+    database = datasets.cross_validated_database(record)
+    return datasets.fold_of(database, record) if database else EVERY_FOLD
 
 
 @cache
+def icu_alarms() -> dict[str, tuple[str, bool]]:
+    """Each record's kind of alarm, and whether it was true."""
+    rows = (line.split(",") for line in (datasets.data_dir() / "cinc2015" / "ALARMS").read_text().split())
+    return {f"cinc2015/{record}": (kind, is_true == "1") for record, kind, is_true in rows}
+
+
+@cache
+def hand_held_rhythms() -> dict[str, str]:
+    """Without the test records, whose numbers end in 1 or 6."""
+    lines = (datasets.data_dir() / "cinc2017" / "REFERENCE-v3.csv").read_text().split()
+    pairs = (line.split(",") for line in lines)
+    return {f"cinc2017/{name}": _RHYTHM_OF_CODE[code] for name, code in pairs if name[-1] not in "16"}
+
+
+def is_validation(hand_held_name: str) -> bool:
+    return hand_held_name.endswith("3")
+
+
+@lru_cache(maxsize=256)
 def read_leads(name: str) -> np.ndarray:
     """Decoded once and then mapped from the cache folder, so that workers share one copy."""
     path = _DECODED / f"{name}.npy"
@@ -58,7 +80,7 @@ def read_leads(name: str) -> np.ndarray:
 
 def _decode_leads(name: str) -> np.ndarray:
     record = wfdb.rdrecord(str(datasets.data_dir() / name))
-    leads_mv = record.p_signal.T[:2]
+    leads_mv = record.p_signal.T.copy()
     for lead_mv in leads_mv:
         known = np.flatnonzero(np.isfinite(lead_mv))
         lead_mv[:] = np.interp(np.arange(lead_mv.size), known, lead_mv[known]) if known.size else 0
@@ -72,6 +94,14 @@ def read_marks(name: str, extension: str = "atr") -> tuple[np.ndarray, list[str]
     marks = wfdb.rdann(str(datasets.data_dir() / name), extension)
     at = np.round(marks.sample * RATE_HZ / marks.fs).astype(int)
     return at, marks.symbol, [note.strip("\0") for note in marks.aux_note]
+
+
+def rhythm_mask(name: str, rhythm: str) -> np.ndarray:
+    mask = np.zeros(read_leads(name).shape[1], bool)
+    for index, _, note in zip(*read_marks(name), strict=True):
+        if note.startswith("("):
+            mask[index:] = note == rhythm
+    return mask
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -44,18 +45,15 @@ def in_parallel(work: Callable[[Any], Any], jobs: Sequence[Any], title: str) -> 
         return list(tqdm(pool.map(work, jobs), desc=title, total=len(jobs), mininterval=2))
 
 
-def save(path: Path, examples: Examples) -> None:
-    partial = path.with_suffix(".partial.npz")
-    np.savez(partial, *examples)
-    partial.rename(path)
+def save(folder: Path, examples: Examples) -> None:
+    partial = folder.with_suffix(".partial")
+    partial.mkdir(exist_ok=True)
+    for name, column in zip(Examples._fields, examples, strict=True):
+        np.save(partial / name, column)
+    shutil.rmtree(folder, ignore_errors=True)
+    partial.rename(folder)
 
 
-def load(path: Path) -> Examples:
-    with np.load(path) as saved:
-        return Examples(*saved.values())
-
-
-def cached(path: Path, make: Callable[[], Examples]) -> Examples:
-    if not path.exists():
-        save(path, make())
-    return load(path)
+def load(folder: Path) -> Examples:
+    """Mapped, so that the workers share one copy."""
+    return Examples(*(np.asarray(np.load(folder / f"{name}.npy", "r")) for name in Examples._fields))

@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +18,16 @@ BATCH = 256
 def _branch(branch: Branch, series: keras.KerasTensor) -> keras.KerasTensor:
     x = series if branch.channels == slice(None) else series[:, :, branch.channels]
     for filters, width, stride in branch.convolutions:
-        x = layers.Conv1D(filters, width, stride, "same", activation="relu", kernel_initializer="he_uniform")(
-            x
-        )
+        # The same sums as a strided convolution, in a form that trains a third faster.
+        x = layers.Reshape((x.shape[1] // stride, x.shape[2] * stride))(x)
+        x = layers.Conv1D(
+            filters, width // stride, 1, "same", activation="relu", kernel_initializer="he_uniform"
+        )(x)
     if branch.pooled:
-        return layers.Concatenate()([layers.GlobalAveragePooling1D()(x), layers.GlobalMaxPooling1D()(x)])
+        pools = [layers.GlobalAveragePooling1D()(x), layers.GlobalMaxPooling1D()(x)]
+        if branch.latest:
+            pools.append(layers.GlobalAveragePooling1D()(x[:, -branch.latest :]))
+        return layers.Concatenate()(pools)
     return layers.Flatten()(x)
 
 
@@ -41,8 +46,10 @@ def _allowed_loss(allowed: tf.Tensor, probabilities: tf.Tensor) -> tf.Tensor:
     return -keras.ops.log(keras.ops.sum(allowed * probabilities, axis=-1) + 1e-3)
 
 
-def _batches(examples: Examples, signed: int, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, ...]]:
-    order = rng.permutation(len(examples.series))
+def _batches(
+    examples: Examples, rows: np.ndarray, signed: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, ...]]:
+    order = rng.permutation(rows)
     for start in range(0, order.size - BATCH + 1, BATCH):
         batch = examples.take(order[start : start + BATCH])
         scale = np.ones((BATCH, 1, batch.series.shape[2]), np.float32)
@@ -50,12 +57,11 @@ def _batches(examples: Examples, signed: int, rng: np.random.Generator) -> Itera
         yield batch.series, scale, batch.context, batch.allowed.astype(np.float32)
 
 
-def fit(design: Design, examples: Examples, seed: int, start_from: Path | None = None) -> keras.Model:
+def fit(design: Design, examples: Examples, seed: int, held_out: Sequence[int] = ()) -> keras.Model:
     keras.utils.set_random_seed(seed)
     model = build(design, examples)
-    if start_from:
-        model.load_weights(start_from)
-    steps = design.epochs * (len(examples.series) // BATCH)
+    rows = np.flatnonzero(~np.isin(examples.fold, held_out))
+    steps = design.epochs * (rows.size // BATCH)
     schedule = keras.optimizers.schedules.CosineDecay(
         1e-4, steps, warmup_target=3e-3, warmup_steps=steps // 25
     )
@@ -72,15 +78,15 @@ def fit(design: Design, examples: Examples, seed: int, start_from: Path | None =
     rng = np.random.default_rng(seed)
     epochs = tqdm(range(design.epochs), "epochs", leave=False, position=1, disable=None)
     for _ in epochs:
-        losses = [step(*batch) for batch in _batches(examples, design.signed_channels, rng)]
+        losses = [step(*batch) for batch in _batches(examples, rows, design.signed_channels, rng)]
         epochs.set_postfix(loss=np.mean(losses))
     return model
 
 
 def export(model: keras.Model, path: Path) -> None:
-    """Writes the TFLite file, for one example at a time, and beside it the weights to train on from."""
-    model.save_weights(path.with_suffix(".weights.h5"))
+    """Writes the TFLite file, for one example at a time."""
     inputs = [keras.Input(batch_shape=(1, *one.shape[1:]), name=one.name) for one in model.inputs]
     with contextlib.redirect_stdout(io.StringIO()):
         flat = tf.lite.TFLiteConverter.from_keras_model(keras.Model(inputs, model(inputs))).convert()
-    path.write_bytes(flat)
+    path.with_suffix(".partial").write_bytes(flat)
+    path.with_suffix(".partial").rename(path)

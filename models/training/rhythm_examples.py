@@ -1,15 +1,16 @@
-"""Examples for the rhythm network: hand-held recordings, and episodes with and without AF."""
+"""Examples for the rhythm network: hand-held recordings, resting strips, and episodes with and without AF."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from models.training import corpus, noise, splice
-from models.training.episodes import Episode, make_episode
+from models.training import corpus, weak_labels
 from models.training.examples import ExampleList, Examples
+from models.training.signals import donors, noise, rhythms
+from models.training.signals.episodes import SOURCES, Episode, make_episode
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.networks import Network, Networks, TfliteNetwork
 from monitor.analysis.rhythm.atrial import RHYTHMS
@@ -18,17 +19,26 @@ from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, samples
 from monitor.evaluation import datasets
 
-VALIDATION_FOLD = 0
-_RHYTHM_OF_CODE = {"N": "normal", "A": "af", "O": "other", "~": "noisy"}
-_VARIANTS = 3
-_EPISODE_S = 70
+VALIDATION_FOLD = datasets.FOLDS  # held out of every model
+_VARIANTS, _AF_STRIP_VARIANTS = 3, 8
+_ANY = tuple(
+    source._replace(seconds=(45, 50)) for source in SOURCES if source.spliced or source.group == "annotated"
+)
+_SPLICED = tuple(source for source in _ANY if source.spliced and source.group != "geometric")
+_RECORDED = tuple(source for source in _ANY if not source.spliced)
+# Dense ectopy both in AF and out of it, so that ectopy alone tells nothing.
+_RHYTHMS = (
+    (None,) * 8
+    + (rhythms.fibrillation_with_ectopy,) * 2
+    + (rhythms.sinus_with_ectopy,) * 3
+    + (rhythms.flutter,)
+)
 
 
 class Job(NamedTuple):
     seeds: list[tuple[int, ...]]  # of episodes
     records: list[str]
     models: tuple[Path, Path, Path]
-    rhythm: splice.Rhythm | None = None  # of every episode
 
 
 class _Question(NamedTuple):
@@ -37,30 +47,43 @@ class _Question(NamedTuple):
     context: np.ndarray
 
 
-@cache
-def hand_held_rhythms() -> dict[str, str]:
-    """Without the test records, whose numbers end in 1 or 6."""
-    lines = (datasets.data_dir() / "cinc2017" / "REFERENCE-v3.csv").read_text().split()
-    pairs = (line.split(",") for line in lines)
-    return {f"cinc2017/{name}": _RHYTHM_OF_CODE[code] for name, code in pairs if name[-1] not in "16"}
-
-
-def is_validation(name: str) -> bool:
-    return name.endswith("3")
+Ask = Callable[[np.ndarray, float], list[_Question]]
 
 
 def collect(job: Job) -> Examples:
-    examples, patients = ExampleList(RHYTHMS), corpus.training_patients()
+    examples = ExampleList(RHYTHMS)
     networks = [TfliteNetwork(path) for path in job.models]
     rng = np.random.default_rng(job.seeds[0])
+    ask = partial(_questions, networks=networks)
     for name in job.records:
-        _add_hand_held(name, rng, lambda ecg_mv, rate_hz: _questions(ecg_mv, rate_hz, networks), examples)
+        (_add_strip if name.startswith("strips") else _add_hand_held)(name, rng, ask, examples)
     for seed in job.seeds:
-        episode = make_episode(seed, patients, _EPISODE_S, job.rhythm)
-        for question in _questions(episode.ecg_mv, episode.rate_hz, networks)[rng.integers(3) :: 3]:
+        rhythm = _RHYTHMS[rng.integers(len(_RHYTHMS))]
+        episode = make_episode(
+            seed, _SPLICED if rhythm else (_ANY, _RECORDED)[rng.integers(2)], rhythm, arrested_share=0
+        )
+        for question in ask(episode.ecg_mv, episode.rate_hz)[rng.integers(3) :: 3]:
             if allowed := _allowed(episode, question.t):
-                examples.add(question.series, question.context, allowed)
+                examples.add(question.series, question.context, allowed, episode.fold)
     return examples.pack()
+
+
+def records() -> list[str]:
+    return [*corpus.hand_held_rhythms(), *weak_labels.strip_labels()]
+
+
+def _add_strip(name: str, rng: np.random.Generator, ask: Ask, examples: ExampleList) -> None:
+    findings, leads_mv = weak_labels.strip_labels()[name], corpus.read_leads(name)
+    if findings & {"af", "flutter"}:
+        allowed, variants = {"af"}, _AF_STRIP_VARIANTS
+    elif findings == {"sinus"}:
+        allowed, variants = {"normal", "other"}, 2
+    else:
+        allowed, variants = {"other"} if findings & {"pac", "pvc"} else {"normal", "other"}, 4
+    for _ in range(variants):
+        ecg_mv = donors.any_lead(rng, leads_mv)[rng.integers(RATE_HZ // 2) :] * rng.uniform(0.8, 2)
+        for question in ask(ecg_mv, RATE_HZ * rng.uniform(0.95, 1.05))[-1:]:
+            examples.add(question.series, question.context, allowed)
 
 
 def _questions(ecg_mv: np.ndarray, rate_hz: float, networks: list[TfliteNetwork]) -> list[_Question]:
@@ -81,12 +104,12 @@ def _questions(ecg_mv: np.ndarray, rate_hz: float, networks: list[TfliteNetwork]
 def _add_hand_held(
     name: str,
     rng: np.random.Generator,
-    ask: Callable[[np.ndarray, float], list[_Question]],
+    ask: Ask,
     examples: ExampleList,
 ) -> None:
-    rhythm, ecg_mv = hand_held_rhythms()[name], corpus.read_leads(name)[0].astype(float)
-    fold = VALIDATION_FOLD if is_validation(name) else -1
-    for variant in range(1 if is_validation(name) else _VARIANTS):
+    rhythm, ecg_mv = corpus.hand_held_rhythms()[name], corpus.read_leads(name)[0].astype(float)
+    fold = VALIDATION_FOLD if corpus.is_validation(name) else corpus.EVERY_FOLD
+    for variant in range(1 if corpus.is_validation(name) else _VARIANTS):
         varied_mv, rate_hz = ecg_mv, float(RATE_HZ)
         if variant:
             # Gently: the rate and the amount of noise are part of the label.
@@ -103,9 +126,9 @@ def _allowed(episode: Episode, t: float) -> set[str]:
     span = slice(int(max(t - WINDOW_S, 0) * episode.rate_hz), int(t * episode.rate_hz))
     inside = (episode.beat_t > t - WINDOW_S) & (episode.beat_t < t - 2)
     labels, rr_s = episode.beat_labels[inside], np.diff(episode.beat_t[inside])
-    if rr_s.size < 4 or episode.unscored[span].any():
+    if rr_s.size < 4 or episode.unscored[span].mean() > 0.03:
         return set()
-    level = noise.harmful_part(episode.noise[span]).std()
+    level = noise.harmful_part(episode.noise[span], episode.rate_hz).std()
     maybe_noisy = {"noisy"} if level > 0.08 else set()
     af_share = episode.fibrillating[span].mean()
     if af_share > 0.6:

@@ -6,19 +6,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from models.training import corpus, noise, splice
-from models.training.episodes import make_episode
+from models.training import corpus, people
+from models.training.corpus import ANY_LABEL
 from models.training.examples import ExampleList, Examples
+from models.training.signals import atria, boards, donors, noise, pacing, rhythms
+from models.training.signals.episodes import SOURCES, make_episode, qrs_height_mv
 from monitor.analysis.rhythm import window_classifier as waveform
 from monitor.analysis.signal.front_end import FrontEnd
-from monitor.analysis.signal.tracks import ECG, Tracks
+from monitor.analysis.signal.tracks import Tracks
 from monitor.analysis.timing import RATE_HZ, samples
-from monitor.evaluation import datasets
 
 CLASSES = waveform.Look._fields
 _EXCERPT_S = 14
+_ANY = tuple(
+    source._replace(seconds=(22, 28))
+    for source in SOURCES
+    if source.group not in ("monitored", "tachycardia")
+)
+_SPLICED = tuple(source for source in _ANY if source.spliced)
 # Noise levels under which beats are found almost without fault, and over which they are not.
 _READABLE, _UNREADABLE = 0.1, 0.19
+# VF must show through more than that. In noise, or when it is small, VT may be called by the graver name.
+_HIDES_VF, _BLURS_VT, _SMALL_VT = 0.3, 0.025, np.log(0.5 / 0.8)
+_STEADY = 3 * 0.8 - 1.5  # an autocorrelation, as the context holds it
 _ORGANISED, _NOISE, _VT, _VF, _UNKNOWN, _SOME_RUN = range(6)
 _STATE_OF_RHYTHM = {"(VF": _VF, "(VFIB": _VF, "(VFL": _VF, "(VT": _VT, "(NOISE": _NOISE}
 
@@ -28,58 +38,66 @@ class Excerpt(NamedTuple):
     rate_hz: float
     states: np.ndarray  # for each sample; _NOISE is any stretch known only to be neither VT nor VF
     added: np.ndarray
-    fold: int = -1
+    fold: int = corpus.EVERY_FOLD
+    unscaled_share: float = 0.12  # the chance that it is shown with no scale
 
 
 @cache
 def _arrest_records() -> list[str]:
-    return corpus.record_names("cudb") + corpus.record_names("vfdb")
+    return [name for database in ("cudb", "vfdb", "vfdb-lead2") for name in corpus.record_names(database)]
 
 
 def collect(seeds: list[tuple[int, ...]]) -> Examples:
     examples = ExampleList(CLASSES)
     makers = {
         _from_arrest: 0.38,
-        _from_episode: 0.22,
-        _from_fast_splice: 0.14,
-        _from_icu: 0.16,
-        _from_hand_held: 0.04,
-        _from_noise: 0.06,
+        _from_episode: 0.17,
+        _from_fast_splice: 0.12,
+        _from_icu: 0.14,
+        _from_hand_held: 0.02,
+        _from_noise: 0.05,
+        _from_hiss: 0.02,
+        _from_exercise: 0.07,
+        _from_atria: 0.03,
     }
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        _add_windows(list(makers)[rng.choice(len(makers), p=list(makers.values()))](rng), examples)
+        excerpt = list(makers)[rng.choice(len(makers), p=list(makers.values()))](rng)
+        _add_windows(excerpt, rng.random() >= excerpt.unscaled_share, examples)
     return examples.pack()
 
 
-def _add_windows(excerpt: Excerpt, examples: ExampleList) -> None:
+def _add_windows(excerpt: Excerpt, has_scale: bool, examples: ExampleList) -> None:
     tracks = Tracks()
     FrontEnd(excerpt.rate_hz, "auto", tracks).push(excerpt.ecg_mv.astype(float), False)
-    harm = noise.harmful_part(excerpt.added)
+    harm = noise.harmful_part(excerpt.added, excerpt.rate_hz)
     series, context = np.zeros(waveform.SERIES_SHAPE, np.float32), np.zeros(waveform.CONTEXT_SIZE, np.float32)
     length, scale = samples(waveform.WINDOW_S), excerpt.rate_hz / RATE_HZ
-    for stop in range(tracks.end - 32, length + RATE_HZ // 2, -samples(1.7)):
+    for stop in range(tracks.end - 16, length + RATE_HZ // 2, -samples(1.7)):
         span = slice(int((stop - length) * scale), int(stop * scale))
-        waveform.describe_window(tracks.window(ECG, stop - length, stop), series, context)
-        if allowed := _allowed(excerpt.states[span], harm[span].std(), series[0]):
+        waveform.describe_window(tracks, stop, float(has_scale), series, context)
+        if allowed := _allowed(excerpt.states[span], harm[span].std(), series[0], context):
             examples.add(series, context, allowed, excerpt.fold)
 
 
-def _allowed(states: np.ndarray, noise_level: float, window: np.ndarray) -> set[str]:
+def _allowed(states: np.ndarray, noise_level: float, window: np.ndarray, context: np.ndarray) -> set[str]:
     share = np.bincount(states, minlength=6) / states.size
     if share[_UNKNOWN] > 0.1:
         return set()
     if share[_SOME_RUN]:
         return {"run", "vt", "vf"}
-    swamped = {"noise"} if noise_level > _UNREADABLE else set()
-    if share[_VF] > 0.7:
-        return {"vf"} | swamped
-    if share[_VF] + share[_VT] > 0.7:
-        # The annotators' VT runs on into flutter, so above 200 a minute either name is right.
-        peak_hz = np.abs(np.fft.rfft(window))[4:].argmax() / waveform.WINDOW_S + 1
-        return {"vt"} | ({"vf"} if peak_hz > 3.3 or share[_VF] else set()) | swamped
-    if share[_VF] + share[_VT] > 0.55:
-        return {"run", "vt", "vf"} | swamped
+    swamped = {"noise"} if noise_level > (_HIDES_VF if share[_VF] else _UNREADABLE) else set()
+    goes_on = states[-states.size // 6] in (_VF, _VT)
+    peak_hz = np.abs(np.fft.rfft(window))[4:].argmax() / waveform.WINDOW_S + 1
+    if share[_VF] > 0.62 and goes_on:
+        # The annotators' flutter reaches down into VT: steady, and under 200 a minute.
+        return {"vf"} | ({"vt"} if peak_hz < 3.3 and context[5] > _STEADY else set()) | swamped
+    if share[_VF] + share[_VT] > 0.7 and goes_on:
+        # The annotators' VT runs on into flutter, so above 260 a minute either name is right.
+        is_blurred = peak_hz > 3 and (noise_level > _BLURS_VT or context[0] < _SMALL_VT)
+        return {"vt"} | ({"vf"} if peak_hz > 4.3 or share[_VF] or is_blurred else set()) | swamped
+    if share[_VF] + share[_VT] > 0.45:
+        return {"run", "vt"} | ({"vf"} if share[_VF] and goes_on else set()) | swamped
     if share[_VF] + share[_VT] > 0.12:
         return {"run"} | ({"organised", "noise"} if share[_VF] + share[_VT] < 0.25 else swamped)
     if swamped:
@@ -111,42 +129,56 @@ def _arrest_states(name: str) -> np.ndarray:
 def _varied(
     rng: np.random.Generator, name: str, start: int, states: np.ndarray, noisy_share: float
 ) -> Excerpt:
-    ecg_mv = corpus.read_leads(name)[0, start : start + samples(_EXCERPT_S)]
-    added = np.zeros(ecg_mv.size)
+    ecg_mv = corpus.read_leads(name)[0, start : start + samples(_EXCERPT_S)].astype(float)
+    count, added = ecg_mv.size, np.zeros(ecg_mv.size)
+    height_mv = max(np.median(np.ptp(ecg_mv[: count // 384 * 384].reshape(-1, 384), axis=1)), 0.02)
+    is_vf = (states[:count] == _VF).all()
     if rng.random() < noisy_share:
-        added = noise.any_noise(rng, ecg_mv.size) * np.exp(rng.uniform(np.log(0.01), np.log(0.14)))
-    height_mv = np.median(np.ptp(ecg_mv[: ecg_mv.size // 384 * 384].reshape(-1, 384), axis=1))
-    ecg_mv = (ecg_mv + added * height_mv) * np.exp(rng.uniform(-0.8, 0.8))
-    database, record = name.split("/")
-    fold = -1 if database == "cinc2017" else datasets.fold_of(database, record)
-    return Excerpt(ecg_mv, RATE_HZ * np.exp(rng.normal(0, 0.09)), states[: ecg_mv.size], added, fold)
+        added = noise.any_noise(rng, count) * np.exp(rng.uniform(np.log(0.01), np.log(0.14)))
+    elif is_vf and rng.random() < 0.4:
+        added = noise.recorded_noise(rng, rng.choice(("ma", "em")), count) * rng.uniform(0.04, 0.17)
+    ecg_mv += added * height_mv
+    gain = np.exp(rng.uniform(-0.8, 0.8))
+    if is_vf:
+        # Fine VF, and VF under resuscitation or a pacemaker, must alarm as well.
+        gain = rng.uniform(0.1, 0.5) / height_mv if rng.random() < 0.45 else gain
+        ecg_mv += (rng.random() < 0.1) * noise.compressions(rng, count) * height_mv * rng.uniform(0.1, 0.35)
+        if rng.random() < 0.06:
+            ecg_mv += (
+                pacing.pulse_trace(rng, np.arange(0.3, _EXCERPT_S, rng.uniform(0.6, 1)), count, RATE_HZ)
+                / gain
+            )
+    if rng.random() < 0.12:
+        ecg_mv = boards.analogue_filters(rng, ecg_mv)
+    if rng.random() < 0.1:
+        ecg_mv = boards.clipped(rng, ecg_mv, 0.7 * height_mv)
+    ecg_mv = gain * ecg_mv + (rng.random() < 0.4) * noise.quiet_baseline(rng, count)
+    return Excerpt(ecg_mv, RATE_HZ * np.exp(rng.normal(0, 0.08)), states[:count], added, corpus.fold_of(name))
 
 
 def _from_arrest(rng: np.random.Generator) -> Excerpt:
     name = rng.choice(_arrest_records())
-    states, count = _arrest_states(name), samples(_EXCERPT_S)
+    states, count = _arrest_states(name.replace("-lead2", "")), samples(_EXCERPT_S)
     wanted = np.flatnonzero(
-        states[count // 2 : -count : 64] == rng.choice((_VF, _VF, _VT, _ORGANISED, _NOISE))
+        states[count // 2 : -count : 64] == rng.choice((_VF, _VF, _VF, _VT, _VT, _ORGANISED, _NOISE))
     )
+    onsets = np.flatnonzero(np.diff(np.isin(states[count // 2 : -count : 64], (_VT, _VF)).astype(int)) > 0)
+    wanted = onsets if onsets.size and rng.random() < 0.2 else wanted
     start = int(64 * rng.choice(wanted) if wanted.size else rng.integers(states.size - count))
-    return _varied(rng, name, start, states[start:], noisy_share=0.3)
-
-
-@cache
-def _icu_alarms() -> list[list[str]]:
-    return [line.split(",") for line in (datasets.data_dir() / "cinc2015" / "ALARMS").read_text().split()]
+    return _varied(rng, name, start, states[start:], noisy_share=0.35)
 
 
 def _from_icu(rng: np.random.Generator) -> Excerpt:
     """The end of a false alarm is the artefact that fooled a monitor; that of a true one, the event."""
-    record, kind, is_true = _icu_alarms()[rng.integers(len(_icu_alarms()))]
-    name, count = f"cinc2015/{record}", samples(_EXCERPT_S)
+    name = rng.choice(list(corpus.icu_alarms()))
+    (kind, is_true), count = corpus.icu_alarms()[name], samples(_EXCERPT_S)
+    name = name.replace("/", rng.choice(("/", "-lead2/")))
     last_start = corpus.read_leads(name).shape[1] - count
-    if kind.startswith("Ventricular") and is_true == "1":
+    if kind.startswith("Ventricular") and is_true:
         states = np.where(np.arange(count) > count - samples(5.2), _SOME_RUN, _UNKNOWN)
         return _varied(rng, name, last_start, states, 0.1)
     start = last_start - int(rng.integers(samples(4) if rng.random() < 0.6 else last_start))
-    return _varied(rng, name, start, np.full(count, _ORGANISED if is_true == "1" else _NOISE), 0.1)
+    return _varied(rng, name, start, np.full(count, _ORGANISED if is_true else _NOISE), 0.1)
 
 
 @cache
@@ -160,26 +192,49 @@ def _from_hand_held(rng: np.random.Generator) -> Excerpt:
 
 def _from_fast_splice(rng: np.random.Generator) -> Excerpt:
     """Runs of wide complexes, and narrow ones just as fast, so that rate alone tells nothing."""
-    return _from_episode(rng, splice.ventricular_runs if rng.random() < 0.65 else splice.new_rate)
+    narrow = (rhythms.new_rate, rhythms.sinus_tachycardia, rhythms.supraventricular_runs, rhythms.flutter)
+    return _from_episode(rng, rhythms.ventricular_runs if rng.random() < 0.55 else narrow[rng.integers(4)])
 
 
-def _from_episode(rng: np.random.Generator, rhythm: splice.Rhythm | None = None) -> Excerpt:
-    episode = make_episode(tuple(rng.integers(1 << 30, size=2)), _patients(), 40, rhythm)
-    states = np.where(episode.unscored, _VF, _ORGANISED)
+def _from_episode(rng: np.random.Generator, rhythm: rhythms.Rhythm | None = None) -> Excerpt:
+    episode = make_episode(tuple(rng.integers(1 << 30, size=2)), _SPLICED if rhythm else _ANY, rhythm)
+    states = np.where(episode.unscored, _UNKNOWN, _ORGANISED)
     at, labels = (episode.beat_t * episode.rate_hz).astype(int), episode.beat_labels
     for k in np.flatnonzero((labels[:-1] == "V") & (labels[1:] == "V") & (np.diff(episode.beat_t) < 0.65)):
         states[at[k] : at[k + 1]] = _VT if at[k + 1] - at[k] < 0.6 * episode.rate_hz else _UNKNOWN
-    if (
-        np.isin(labels, ("NS", "NSV")).any()
-        and stats.kurtosis(np.diff(episode.ecg_mv[-samples(_EXCERPT_S) :: 6])) < 0.5
-    ):
+    tail = slice(-int(_EXCERPT_S * episode.rate_hz), None)
+    slopes = np.diff(episode.ecg_mv[tail][:: round(episode.rate_hz / 42)])
+    if (labels == "NSV").any() or (np.isin(labels, ("NS", ANY_LABEL)).any() and stats.kurtosis(slopes) < 0.5):
         # Bundle-branch block at a racing rate cannot be told from VT, and VT is the safer guess.
         states[:] = _UNKNOWN
-    tail = slice(-samples(_EXCERPT_S), None)
-    return Excerpt(episode.ecg_mv[tail], episode.rate_hz, states[tail], episode.noise[tail])
+    excerpt = Excerpt(episode.ecg_mv[tail], episode.rate_hz, states[tail], episode.noise[tail], episode.fold)
+    return excerpt if episode.beat_t.size else excerpt._replace(unscaled_share=0)
 
 
-_patients = cache(corpus.training_patients)
+def _from_exercise(rng: np.random.Generator) -> Excerpt:
+    """A fast heart under footsteps, which may throw the input from rail to rail."""
+    patient, count = people.draw(rng, "resting"), samples(_EXCERPT_S)
+    time = np.arange(count) * rng.uniform(1, 1.4)
+    ecg_mv = donors.any_lead(rng, patient.leads_mv)
+    height_mv = qrs_height_mv(ecg_mv, patient.beat_at)
+    added = noise.footsteps(rng, count) * np.exp(rng.uniform(np.log(0.05), np.log(1.5)))
+    ecg_mv = (np.interp(time, np.arange(ecg_mv.size), ecg_mv) / height_mv + added) * rng.uniform(0.7, 2)
+    if rng.random() < 0.7:
+        ecg_mv = boards.analogue_filters(rng, ecg_mv)
+        ecg_mv = np.clip(ecg_mv, -rng.uniform(1.1, 1.8), rng.uniform(1.1, 1.8))
+    return Excerpt(ecg_mv, RATE_HZ, np.full(count, _ORGANISED), added)
+
+
+def _from_atria(rng: np.random.Generator) -> Excerpt:
+    """Flutter or P waves alone are a standstill, however fast and even."""
+    count = samples(_EXCERPT_S)
+    waves = (
+        atria.flutter_waves(rng, count, 60 / rng.uniform(220, 360))
+        if rng.random() < 0.8
+        else atria.p_waves(rng, count)
+    )
+    ecg_mv = waves * rng.uniform(0.08, 0.38) + noise.quiet_baseline(rng, count) * rng.uniform(0.2, 1.3)
+    return Excerpt(ecg_mv, RATE_HZ, np.full(count, _ORGANISED), np.zeros(count))
 
 
 def _from_noise(rng: np.random.Generator) -> Excerpt:
@@ -187,8 +242,19 @@ def _from_noise(rng: np.random.Generator) -> Excerpt:
     count = samples(_EXCERPT_S)
     ecg_mv = noise.quiet_baseline(rng, count) * np.exp(rng.uniform(-2, 0.7))
     if rng.random() < 0.7:
-        ecg_mv += noise.any_noise(rng, count) * np.exp(rng.uniform(np.log(0.02), np.log(1.5)))
+        ecg_mv += noise.any_noise(rng, count) * np.exp(rng.uniform(np.log(0.005), np.log(1.5)))
+    elif rng.random() < 0.6:
+        # Only small ones: large, slow, smooth waves may be VT.
+        ecg_mv += noise.compressions(rng, count) * rng.uniform(0.04, 0.2)
     if rng.random() < 0.25:
         ecg_mv = np.clip(ecg_mv, *np.quantile(ecg_mv, (rng.uniform(0, 0.45), rng.uniform(0.55, 1))))
     # As if a QRS of half a millivolt were looked for.
-    return Excerpt(ecg_mv, RATE_HZ, np.full(count, _ORGANISED), ecg_mv / 0.5)
+    return Excerpt(ecg_mv, RATE_HZ, np.full(count, _ORGANISED), ecg_mv / 0.5, unscaled_share=0)
+
+
+def _from_hiss(rng: np.random.Generator) -> Excerpt:
+    """With no scale and no heart, a living baseline is a standstill, however large it looks."""
+    count = samples(_EXCERPT_S)
+    ecg_mv, count_mv = noise.quiet_baseline(rng, count), 10 ** rng.uniform(-3.5, -2.3)
+    ecg_mv = np.round(ecg_mv / count_mv) * count_mv
+    return Excerpt(ecg_mv, RATE_HZ, np.full(count, _ORGANISED), np.zeros(count), unscaled_share=1)

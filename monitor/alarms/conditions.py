@@ -6,6 +6,7 @@ widen its limit while it is raised, so that a value near the limit cannot make i
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import median
 
 from monitor.alarms.facts import Facts
@@ -19,6 +20,7 @@ _FRESH_S = 4.5
 # A sudden run is so many times as fast as the beats before it, and each of its intervals is short of theirs.
 _BEATS_BEFORE_RUN, _SUDDEN, _EARLY_RR = 7, 1.3, 0.9
 _FAILED_PULSES = 3
+_DOUBLE_RR, _SHORTEST_VT_RR_S = 1.6, 0.28
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,20 +87,29 @@ def _v_run(facts: Facts) -> int:
 def _ventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
     if facts.wide_tachycardia_s and (active or not facts.fibrillation_s):
         return f"Fast, wide complexes for {facts.wide_tachycardia_s:.0f} s", facts.wide_tachycardia_s
-    beats = limits.ventricular_tachycardia_beats
-    # One beat too doubtful to name does not break a run.
-    end = facts.labels.replace("VQV", "VVV").rfind("V" * beats) + beats
+    beats, run_t = limits.ventricular_tachycardia_beats, _latest_v_run_t(facts)
     # While the waveform looks like VF, wait: either that alarm follows, or this run is still fresh.
-    if end < beats or not (active or (facts.may_be_ventricular and not facts.fibrillation_s)):
+    if not run_t or not (active or (facts.may_be_ventricular and not facts.fibrillation_s)):
         return None
-    first_t, last_t = facts.beats[end - beats].t, facts.beats[end - 1].t
-    rate_bpm = 60 * (beats - 1) / (last_t - first_t)
-    if (
-        facts.t - last_t < _FRESH_S
-        and rate_bpm > limits.ventricular_tachycardia_bpm - active * _HYSTERESIS_BPM
-    ):
-        return f"{beats} V beats in a row at {rate_bpm:.0f} bpm", facts.t - first_t
+    run_t = run_t[-beats:]
+    span_s, count = run_t[-1] - run_t[0], len(run_t)
+    if facts.is_ventricular:
+        # In a rolling run a complex is easily missed, and leaves an interval of double length.
+        rr_s = [later - earlier for earlier, later in pairwise(run_t)]
+        count += sum(one > _DOUBLE_RR * max(min(rr_s), _SHORTEST_VT_RR_S) for one in rr_s)
+    rate_bpm = 60 * (count - 1) / span_s
+    if count >= beats and rate_bpm > limits.ventricular_tachycardia_bpm - active * _HYSTERESIS_BPM:
+        return f"{count} V beats in a row at {rate_bpm:.0f} bpm", facts.t - run_t[0]
     return None
+
+
+def _latest_v_run_t(facts: Facts) -> list[float]:
+    """The times of a fresh run of four or more. A beat too doubtful to name does not break it."""
+    labels = facts.labels.replace("Q", "V") if facts.is_ventricular else facts.labels.replace("VQV", "VVV")
+    end = labels.rfind("VVVV") + 4
+    if end < 4 or facts.t - facts.beats[end - 1].t >= _FRESH_S:
+        return []
+    return [facts.beats[k].t for k in range(len(labels[:end].rstrip("V")), end)]
 
 
 def _extreme_bradycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
@@ -118,6 +129,8 @@ def _extreme_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Rea
     rate_bpm = facts.rate_bpm(beats)
     if rate_bpm is None or rate_bpm <= limit_bpm - active * _HYSTERESIS_BPM:
         return None
+    if facts.fibrillation_s and not active:
+        return None  # Its waves are no beats, and its own alarm is a moment away.
     return f"{beats} beats at {rate_bpm:.0f} bpm, over {limit_bpm:g}", facts.t - facts.beats[-beats].t
 
 
@@ -134,11 +147,16 @@ def _supraventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: boo
 
 def _began_suddenly(facts: Facts, beats: int, rate_bpm: float) -> bool:
     """A sinus node speeds up over many beats, and AF is never even for long."""
-    if facts.labels[-beats:].strip("NS") or len(facts.beats) < beats + _BEATS_BEFORE_RUN:
+    labels = facts.labels[-beats:]
+    # Fast beats are often conducted aberrantly, and then pass for V.
+    conducted = labels.count("N") + labels.count("S")
+    if 3 * conducted < beats or labels.count("Q") > 1 or len(facts.beats) < beats + _BEATS_BEFORE_RUN:
         return False
     rr_s = [beat.rr_s or 0.0 for beat in facts.beats][-beats - _BEATS_BEFORE_RUN :]
     before_s, run_s = median(rr_s[:_BEATS_BEFORE_RUN]), rr_s[_BEATS_BEFORE_RUN:]
-    return max(run_s) < _EARLY_RR * before_s and before_s > _SUDDEN * 60 / rate_bpm
+    is_step = max(run_s) < _EARLY_RR * before_s and before_s > _SUDDEN * 60 / rate_bpm
+    # A run of S beats began at a stroke, though it may have passed the limit only later.
+    return is_step or labels.count("S") == beats
 
 
 def _pacer_not_capturing(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:

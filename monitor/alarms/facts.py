@@ -23,8 +23,9 @@ class Facts:
     fibrillation_s: float = 0.0
     wide_tachycardia_s: float = 0.0
     atrial_fibrillation_s: float = 0.0
-    # Whether the waveform lately allowed that a run of V beats is real.
+    # Whether the waveform lately allowed that a run of V beats is real, and whether it is sure of one.
     may_be_ventricular: bool = False
+    is_ventricular: bool = False
     # Pacing pulses in the last seconds that brought no QRS when one was overdue.
     failed_pulses: int = 0
     heart_rate: float | None = None

@@ -10,7 +10,7 @@ from monitor.alarms.lifecycle import StandingAlarm
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.networks import load_networks
 from monitor.analysis.signal.scale import State
-from monitor.analysis.signal.tracks import ECG, PULSE, SEEN, STATUS
+from monitor.analysis.signal.tracks import ECG, SEEN, STATUS
 from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, samples
 from monitor.errors import InputError
@@ -97,8 +97,8 @@ class Pipeline:
         """The times of the pacing pulses in that span, within the last minute."""
         now = self._stages.now
         first, last = max(samples(start_t), now - samples(_WAVEFORM_KEPT_S), 0), min(samples(end_t), now)
-        heights = self._stages.tracks.window(PULSE, first, max(last, first))
-        return ((first + np.flatnonzero(heights > 0.15 * self._stages.scale.mv)) / RATE_HZ).round(3).tolist()
+        pulses = self._stages.tracks.pulses(first, max(last, first), self._stages.scale.mv)
+        return [round(at / RATE_HZ, 3) for at in pulses]
 
     @property
     def calibrated(self) -> bool:

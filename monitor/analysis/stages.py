@@ -83,7 +83,7 @@ class Stages:
         self.front_end.hold(round(2 * self._rate_hz))
         self._tick_until(int(end_s * RATE_HZ), events)
         self._find_beats(round(end_s * RATE_HZ) + LOOK_AHEAD - 4, events)
-        self._report(self.labeller.release(), events)
+        self._report(self.labeller.release(has_ended=True), events)
         rhythm = self.rhythm.of_whole_stream(self.now)
         # With too few beats to judge, a rate of zero or VF was still read from the signal.
         readable = 0 in self._rate_counts or self.assessment.facts.fibrillation_s
@@ -107,7 +107,7 @@ class Stages:
         self.finder.advance()
         while self.now + TICK <= end:
             self.now += TICK
-            self.scale.update(self.now)
+            self.scale.update(self.now, self.front_end.steps.step(self.now))
             self._find_beats(self.now, events)
             if self.now % STEP == 0:
                 self._assess(events)
@@ -127,7 +127,7 @@ class Stages:
             return
         for labelled in beats:
             self.rhythm.features.add_beat(labelled)
-            beat = labelled.event(in_af=self.rhythm.rhythm == "af", in_vt=self.assessment.in_v_run)
+            beat = labelled.event(self.rhythm.af_probability, in_vt=self.assessment.in_v_run)
             events.append(beat)
             self._label_counts[beat.label] += 1
             self.assessment.add_beat(beat)
@@ -139,7 +139,7 @@ class Stages:
     def _assess(self, events: list[Event]) -> None:
         assessment, facts = self.assessment, self.assessment.facts
         facts.t = self.now / RATE_HZ
-        assessment.update(self.now)
+        assessment.update(self.now, self.detector.swamped_at)
         if assessment.lost:
             self.families.loosen()
         if assessment.lost or facts.unreadable or facts.fibrillation_s:

@@ -134,3 +134,20 @@ def test_hum_hides_no_asystole_unless_it_came_in_place_of_the_beats(hum_from_s, 
     t = np.arange(samples_mv.size) / RATE_HZ
     samples_mv += 0.4 * np.sin(2 * np.pi * 50 * t) * (t > hum_from_s)
     assert names(raised(analyse(samples_mv))) == [expected]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sudden_narrow_run_alarms_within_seconds_and_is_not_ventricular(seed):
+    truth = scenario("svt", 34, seed)
+    events = analyse(truth.samples_mv)
+    assert raised(events)[0].name == "supraventricular_tachycardia"
+    assert raised(events)[0].t < truth.onset_t + 6
+    assert "V" not in {beat.label for beat in of_type(events, "beat")}
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", ["tachycardia", "extreme_tachycardia"])
+def test_a_steady_sinus_tachycardia_is_normal_beats_and_no_sudden_run(name, seed):
+    events = analyse(scenario(name, 150, seed).samples_mv[40 * RATE_HZ :])
+    assert {beat.label for beat in of_type(events, "beat") if beat.t > 5} == {"N"}
+    assert "supraventricular_tachycardia" not in names(raised(events))

@@ -1,4 +1,4 @@
-"""Floors on real records, a little under what the shipped models reach. None of these trained them."""
+"""Floors on real records, a little under what the shipped models reach. Of these, 863 and 107 train."""
 
 import pytest
 import wfdb

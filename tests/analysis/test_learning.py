@@ -38,3 +38,16 @@ def test_vt_is_never_learned_as_normal(seed, start_s):
     assert "N" not in labels_between(events, 30, 275)
     changes = [alarm.state for alarm in of_type(events, "alarm") if alarm.name == "ventricular_tachycardia"]
     assert changes == ["raised"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slow_ventricular_rhythm_is_never_learned_as_normal(seed):
+    truth = scenario("bigeminy", 40, seed)
+    v_at = round(truth.beat_t[truth.beat_labels.index("V")] * RATE_HZ)
+    wave_mv = truth.samples_mv[v_at - RATE_HZ // 8 : v_at + RATE_HZ // 2]
+    wave_mv = wave_mv - np.linspace(wave_mv[0], wave_mv[-1], wave_mv.size)
+    before_mv = scenario("sinus", 40, seed).samples_mv
+    escape_mv = np.tile(np.pad(wave_mv, (RATE_HZ // 2, 0)), 80)
+    escape_mv += before_mv[-1] + np.random.default_rng(seed).normal(0, 0.007, escape_mv.size)
+    labels = labels_between(analyse(np.append(before_mv, escape_mv)), 41, 125)
+    assert labels.count("V") > 0.9 * len(labels) > 60

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.analysis.signal.scale import Scale
-from monitor.analysis.signal.tracks import BAND, ECG, ENVELOPE, MAX_APPEND, STATUS, Tracks
-from monitor.analysis.timing import LOOK_AHEAD
+from monitor.analysis.signal.tracks import BAND, ECG, ENVELOPE, MAX_APPEND, PULSE, RAW, STATUS, Tracks
+from monitor.analysis.timing import FILTER_DELAY, LOOK_AHEAD, RATE_HZ
 from monitor.dsp.emd import make_workspace, sift_modes
 from monitor.dsp.kernel import kernel
 from monitor.dsp.stats import extent, spread
@@ -30,6 +30,8 @@ _MAX_OFF_PEAK = 11
 _CENTRE_SHARE = 0.35  # of the peak; only the envelope above it weighs in the centre
 _QRS_REACH = 20
 _FLOOR_BEFORE = 256
+_PULSE_REACH = 80
+_SMALLEST_PULSE = 0.12  # of the complex; a coarse converter's last bit makes smaller ones
 # EC13: nothing of 0.15 mV or less is a QRS. The filters' undershoot adds up to a tenth.
 MIN_QRS_MV = 0.17
 
@@ -40,6 +42,9 @@ class Candidate(NamedTuple):
     floor: float  # the envelope between complexes, nearby
     amplitude_mv: float
     last_blind: int  # index of the latest sample before it that was not seen
+    sharpest_at: int
+    sharpness: float  # the input's sharpest bend, over the amplitude
+    pulse_lead_s: float  # since the latest pacing pulse that was cut out, if one was just before it
 
 
 class CandidateFinder:
@@ -68,8 +73,10 @@ class CandidateFinder:
             tracks.data, origin, start - _CENTRE_REACH, stop - _CENTRE_REACH, self._last_blind, self._found
         )
         self._enveloped = stop + origin
-        for at, height, floor, amplitude_mv, last_blind in self._found[:count].tolist():
-            self._waiting.append(Candidate(int(at), height, floor, amplitude_mv, int(last_blind)))
+        for at, height, floor, amplitude_mv, last_blind, sharpest_at, *pacing in self._found[:count].tolist():
+            self._waiting.append(
+                Candidate(int(at), height, floor, amplitude_mv, int(last_blind), int(sharpest_at), *pacing)
+            )
 
     def due(self, now: int) -> Candidate | None:
         while self._waiting and self._waiting[0].at + LOOK_AHEAD <= now:
@@ -128,8 +135,30 @@ def _find_peaks(
         found[count, 2] = _floor(envelope[column - _FLOOR_BEFORE : column + _PEAK_REACH])
         found[count, 3] = amplitude_mv
         found[count, 4] = last_blind
+        sharpest, bend_mv = _sharpest_bend(tracks[RAW], centre - FILTER_DELAY)
+        found[count, 5] = sharpest + origin
+        found[count, 6] = bend_mv / amplitude_mv
+        found[count, 7] = _pulse_lead_s(tracks[PULSE], centre, _SMALLEST_PULSE * amplitude_mv)
         count += 1
     return count, last_blind
+
+
+@kernel
+def _sharpest_bend(raw_mv: np.ndarray, centre: int) -> tuple[int, float]:
+    sharpest, largest_mv = centre, 0.0
+    for i in range(centre - _QRS_REACH, centre + _QRS_REACH):
+        bend_mv = abs(raw_mv[i - 1] - 2 * raw_mv[i] + raw_mv[i + 1])
+        if bend_mv > largest_mv:
+            sharpest, largest_mv = i, bend_mv
+    return sharpest, largest_mv
+
+
+@kernel
+def _pulse_lead_s(pulses: np.ndarray, centre: int, smallest: float) -> float:
+    for i in range(centre + _QRS_REACH // 2, centre - _PULSE_REACH, -1):
+        if pulses[i] > smallest:
+            return (centre - i) / RATE_HZ
+    return 1.0
 
 
 @kernel

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.analysis.beats import shapes
+from monitor.analysis.beats.candidates import Candidate
 from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import ECG, Tracks
 from monitor.analysis.timing import samples
@@ -20,6 +21,7 @@ _WIDE = samples(0.115)
 # This many slow beats of one new shape in a row are a lasting change, such as a new posture or lead.
 _TAKEOVER_BEATS = 8
 _PROBATION = 12
+_VENTRICULAR = 0.75
 # How much wider than the normal shape is wide; what an early beat counts; the lead that unseats the normal.
 _WIDER, _EARLY_CREDIT, _CLEAR_LEAD = 1.2, 0.15, 1.15
 
@@ -35,6 +37,9 @@ class Family:
     width: float = 0.0
     height: float = 0.0  # of its envelope
     size: float = 0.0  # the span of its QRS
+    sharpness: float = 0.0
+    belief: float = 0.0  # how sure the QRS network has been of its beats
+    ventricular: float = 0.0  # how sure the beat network has lately been that they are V
     plain_beats: int = 0  # how many more may be called N without asking the network
     plain_probabilities: Sequence[float] = ()
 
@@ -76,8 +81,14 @@ class Families:
         return at + self.shifts.item(family.slot)
 
     def likeness(self, at: int, family: Family, part: slice) -> float:
+        return shapes.likeness(*self._pair(at, family, part), self._scale.mv)
+
+    def correlation(self, at: int, family: Family, part: slice) -> float:
+        return shapes.correlation(*self._pair(at, family, part))
+
+    def _pair(self, at: int, family: Family, part: slice) -> tuple[np.ndarray, np.ndarray]:
         beat_mv = self._tracks.window(ECG, at - shapes.BEFORE + part.start, at - shapes.BEFORE + part.stop)
-        return shapes.likeness(beat_mv, self.shapes[family.slot, shapes.SHAPE_ECG, part], self._scale.mv)
+        return beat_mv, self.shapes[family.slot, shapes.SHAPE_ECG, part]
 
     def commonest_other(self) -> Family | None:
         others = [f for f in self.members if f is not self.normal and f.beats >= ESTABLISHED_BEATS]
@@ -92,14 +103,16 @@ class Families:
         self.members[slot] = Family(slot)
         return self.members[slot]
 
-    def add(self, family: Family, at: int, height: float, weight: float) -> None:
+    def add(self, family: Family, at: int, candidate: Candidate, belief: float, weight: float) -> None:
         """Average the beat at `at` into its family. Young families learn faster than `weight` asks."""
         family.beats += 1
         weight = max(weight, 1 / family.beats)
         family.r_offset, family.width, family.size = shapes.blend_shape(
             self._tracks.data, at - self._tracks.origin, self.shapes[family.slot], weight
         )
-        family.height += weight * (height - family.height)
+        family.height += weight * (candidate.height - family.height)
+        family.sharpness += weight * (candidate.sharpness - family.sharpness)
+        family.belief += weight * (belief - family.belief)
         family.share += 1
         self._streak = self._streak + 1 if family is self._previous else 1
         self._previous = family
@@ -110,8 +123,14 @@ class Families:
         fast_and_wide = rr_s < _FAST_RR_S and family.width > min(
             _WIDER * normal.width if normal else _WIDE, _WIDE
         )
-        if family is not normal and (ventricular or (normal and fast_and_wide)):
-            # VT is never learned as normal, however long it lasts.
+        escapes = (
+            normal
+            and family.ventricular > _VENTRICULAR
+            and family.width > _WIDER * normal.width
+            and normal.credit > 1
+        )
+        if family is not normal and (ventricular or escapes or (normal and fast_and_wide)):
+            # A ventricular rhythm is never learned as normal, however long it lasts.
             self._streak = 0
             if normal is None:
                 family.credit = 0.0
@@ -138,4 +157,4 @@ class Families:
         for family in self.members:
             family.credit = min(family.credit, 1.0)
             family.share = min(family.share, 2.0)
-            family.plain_beats = 0
+            family.plain_beats, family.ventricular = 0, 0.0

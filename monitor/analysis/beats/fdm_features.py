@@ -1,6 +1,7 @@
 """What the beat network sees: FDM bands of the beat and of its difference from normal, and its timing."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,12 +18,14 @@ from monitor.dsp.stats import spread
 BAND_EDGES_HZ = (4, 10, 20)
 _BANDS = len(BAND_EDGES_HZ) + 1
 SERIES_SHAPE = (2 * _BANDS, shapes.LENGTH // 2)
-_SHAPE_FEATURES, _NEXT_FEATURES, _RHYTHM_FEATURES = 24, 6, 32
+_SHAPE_FEATURES, _NEXT_FEATURES, _RHYTHM_FEATURES = 35, 8, 32
 CONTEXT_SIZE = _SHAPE_FEATURES + _NEXT_FEATURES + _RHYTHM_FEATURES
 # A longer wait for the next beat cannot be timed before the label is due.
 _LONGEST_NEXT_S = (LABEL_DEADLINE - LOOK_AHEAD) / RATE_HZ
 # As shares: a long interval, two that are even (as a log), and the range of a timely one.
 _LONG_RR, _EVEN_STEP, _TIMELY_FROM, _TIMELY_TO = 0.9, 0.05, 0.85, 1.2
+SAME_FORM = 0.85
+_PARTS = (shapes.QRS, shapes.QRS_AND_ST, shapes.T_WAVE)
 
 
 class BeatFeatures:
@@ -37,8 +40,26 @@ class BeatFeatures:
         self._bounds = band_bounds(length, RATE_HZ / 2, BAND_EDGES_HZ)
         self._scratch = np.zeros(length, np.float32)
         self._rr_s = self._usual_s = self._normal_rr_s = 1.0
+        self._previous: Complex | None = None
+        # Beats in a row of one form, and how early the first of them came.
+        self._run_beats, self._run_earliness = 0, 0.0
         self.series = np.zeros(SERIES_SHAPE, np.float32)
         self.context = np.zeros(CONTEXT_SIZE, np.float32)
+
+    def follow(self, beat: Complex) -> None:
+        """Call first, for every beat. Forms are compared directly, since noise breaks up families."""
+        tracks, previous, self._previous = self._tracks, self._previous, beat
+        if previous and beat.rr_s is not None and beat.rr_s <= LONGEST_RR_S:
+            are_twins = beat.plain and previous.plain and beat.family is previous.family
+            columns = beat.at - tracks.origin, previous.at - tracks.origin
+            beat.like_previous = 1.0 if are_twins else shapes.best_correlation(tracks.data[ECG], *columns)
+        if beat.like_previous > SAME_FORM:
+            self._run_beats += 1
+        else:
+            self._run_beats = 1
+            self._run_earliness = math.log(
+                min(beat.rr_s or self._intervals.usual_s, LONGEST_RR_S) / self._intervals.usual_s
+            )
 
     def describe(self, beat: Complex) -> None:
         families, intervals, tracks = self._families, self._intervals, self._tracks
@@ -77,6 +98,24 @@ class BeatFeatures:
             *self._describe_family(beat.family, normal),
             *self._describe_family(self._nearest_other(normal), normal)[:5],
             2 * math.sqrt(abs(families.distances[normal.slot])) if families.normal else 0.0,
+            2 * math.sqrt(abs(1 - beat.like_previous)),
+            math.log(min(self._run_beats, 16)) / 2,
+            2 * self._run_earliness,
+            *self._describe_form(beat, normal),
+        )
+
+    def _describe_form(self, beat: Complex, normal: Family) -> tuple[float, ...]:
+        """Its likeness to the normal beat with size left out, its own P wave, and signs of pacing."""
+        families, candidate = self._families, beat.candidate
+        beat_mv = self._tracks.window(ECG, beat.at_normal - shapes.BEFORE, beat.at_normal + shapes.AFTER)
+        normal_mv, own_mv = (families.shapes[one.slot, shapes.SHAPE_ECG] for one in (normal, beat.family))
+        return (
+            *(2 * math.sqrt(abs(1 - shapes.correlation(beat_mv[part], normal_mv[part]))) for part in _PARTS),
+            shapes.soften(math.log(candidate.amplitude_mv / normal.size)),
+            shapes.correlation(own_mv[shapes.P_WAVE], normal_mv[shapes.P_WAVE]),
+            math.log((candidate.sharpness + 0.02) / (normal.sharpness + 0.02)),
+            math.log(candidate.sharpness + 0.02) + 1,
+            5 * min(candidate.pulse_lead_s, 0.3),
         )
 
     def describe_next(self, following: Complex | None) -> None:
@@ -88,6 +127,22 @@ class BeatFeatures:
             3 * math.log((next_s + self._rr_s) / (2 * self._usual_s)),
             float(following is not None and following.family is self._families.normal),
             following.probability if following else 1.0,
+            2 * math.sqrt(abs(1 - following.like_previous)) if following else 1.0,
+            2 * math.sqrt(abs(following.distance_to_normal)) if following else 1.0,
+        )
+
+    def describe_end(self, beat: Complex) -> None:
+        """The end of the stream is no pause: suppose that a normal beat came on time."""
+        normal = self._families.normal or beat.family
+        like_previous = 1 - beat.distance_to_normal if beat.has_normal else 1.0
+        self.describe_next(
+            replace(
+                beat,
+                rr_s=self._normal_rr_s,
+                family=normal,
+                distance_to_normal=0.01,
+                like_previous=like_previous,
+            )
         )
 
     def _nearest_other(self, normal: Family) -> Family | None:

@@ -8,6 +8,7 @@ from monitor.analysis.beats.families import Families
 from monitor.analysis.beats.fdm_features import BeatFeatures
 from monitor.analysis.beats.qrs_decision import Complex
 from monitor.analysis.beats.rr_history import RrHistory
+from monitor.analysis.beats.runs import AtrialRun
 from monitor.analysis.networks import Network
 from monitor.analysis.signal.tracks import Tracks
 from monitor.analysis.timing import LABEL_DEADLINE, RATE_HZ, signal_time
@@ -16,32 +17,45 @@ from monitor.events import LABELS, Beat
 # After the network is this sure of a normal beat, so many of its plain twins pass without asking again.
 _SURE = 0.97
 _PLAIN_RUN = 7
+# The least that a beat moves its family's belief in V, and that belief's share in a later beat's label.
+_BELIEF_WEIGHT, _FAMILY_SHARE = 0.15, 0.4
 # A plain twin: its distance, its likeness through the ST segment, and its share of recent and long intervals.
 _TWIN_DISTANCE, _TWIN_LIKENESS, _TIMELY_RECENT, _TIMELY_LONG = 0.025, 0.97, 0.92, 0.8
 # In noise, a label less likely than this would be a guess.
 _NOISY = 0.35
-_GUESS = 0.55
+_GUESS = 0.6
 _RUN_RR_S, _UNLIKE = 0.65, 0.25
-# Unweighted, the network misses more ectopic beats than it invents. Chosen on the validation patients.
-_S_WEIGHT, _V_WEIGHT = 2.0, 3.0
+# Unweighted, the network misses more ectopic beats than it invents. Chosen by folds.
+_S_WEIGHT, _V_WEIGHT = 1.8, 2.5
+# In a clean signal Q means paced, which a narrow beat with no pulse before it seldom is.
+_CLEAN, _UNPULSED_Q_WEIGHT, _PACED_WITHIN_S = 0.25, 0.2, 0.13
 
 
 class Labelled(NamedTuple):
     found: Complex
     probabilities: Sequence[float]  # in the order of LABELS
+    in_atrial_run: bool
 
-    def event(self, in_af: bool, in_vt: bool) -> Beat:
-        found, (n, s, v, f, q) = self
+    def event(self, af_probability: float, in_vt: bool) -> Beat:
+        found, (n, s, v, f, q), in_atrial_run = self
         if in_vt and found.distance_to_normal > _UNLIKE and (found.rr_s or 0) < _RUN_RR_S:
             # A beat that is one of a long, wide run has no normal neighbour to be compared with.
             n, s, v, f, q = 0.0, 0.0, 1.0 - q / 2, 0.0, q / 2
-        elif in_af:
+        elif in_atrial_run:
+            n, s = 0.0, n + s
+        else:
             # In AF no beat is premature, since none has a time to keep.
-            n, s = n + s, 0.0
+            n, s = n + af_probability * s, (1 - af_probability) * s
+        if (
+            found.noise < _CLEAN
+            and not found.family.is_wide
+            and found.candidate.pulse_lead_s > _PACED_WITHIN_S
+        ):
+            q *= _UNPULSED_Q_WEIGHT
         odds = [n, _S_WEIGHT * s, _V_WEIGHT * v, f, q]
         best = max(odds)
         label, confidence = LABELS[odds.index(best)], best / sum(odds)
-        if found.noise > _NOISY and (confidence < _GUESS or not (found.has_normal or label == "V")):
+        if found.noise > _NOISY and confidence < _GUESS:
             label, confidence = "Q", 1 - confidence
         return Beat(
             round(signal_time(found.peak), 3),
@@ -60,13 +74,15 @@ class BeatLabeller:
         self._intervals = intervals
         self._network = network
         self._features = BeatFeatures(tracks, families, intervals)
+        self._atrial_run = AtrialRun()
         self.waiting: Complex | None = None
 
     def add(self, found: Complex) -> list[Labelled]:
+        self._features.follow(found)
         beats = self.release(found)
         if self._is_plainly_normal(found):
             found.family.plain_beats -= 1
-            beats.append(Labelled(found, found.family.plain_probabilities))
+            beats.append(self._labelled(found, found.family.plain_probabilities))
         else:
             self._features.describe(found)
             self.waiting = found
@@ -75,16 +91,26 @@ class BeatLabeller:
     def is_due(self, now: int) -> bool:
         return self.waiting is not None and now >= self.waiting.at + LABEL_DEADLINE
 
-    def release(self, following: Complex | None = None) -> list[Labelled]:
+    def release(self, following: Complex | None = None, has_ended: bool = False) -> list[Labelled]:
         found = self.waiting
         if found is None:
             return []
-        self._features.describe_next(following)
+        if has_ended:
+            self._features.describe_end(found)
+        else:
+            self._features.describe_next(following)
         probabilities = self._network(self._features.series, self._features.context)
         self.waiting = None
-        found.family.plain_beats = _PLAIN_RUN if probabilities[0] > _SURE else 0
-        found.family.plain_probabilities = probabilities
-        return [Labelled(found, probabilities)]
+        family = found.family
+        family.plain_beats = _PLAIN_RUN if probabilities[0] > _SURE else 0
+        family.plain_probabilities = probabilities
+        is_known_shape = found.place > 1 and not found.is_normal
+        pooled = _with_family(probabilities, family.ventricular) if is_known_shape else probabilities
+        family.ventricular += max(_BELIEF_WEIGHT, 1 / found.place) * (probabilities[2] - family.ventricular)
+        return [self._labelled(found, pooled)]
+
+    def _labelled(self, found: Complex, probabilities: Sequence[float]) -> Labelled:
+        return Labelled(found, probabilities, self._atrial_run.follow(found, probabilities))
 
     def _is_plainly_normal(self, found: Complex) -> bool:
         intervals = self._intervals
@@ -97,3 +123,11 @@ class BeatLabeller:
             and found.rr_s > max(_TIMELY_RECENT * intervals.recent_s, _TIMELY_LONG * intervals.long_s)
             and self._families.likeness(found.at, found.family, shapes.QRS_AND_ST) > _TWIN_LIKENESS
         )
+
+
+def _with_family(probabilities: Sequence[float], ventricular: float) -> list[float]:
+    """Beats of one shape come from one place, so those before have a say in whether this one is V."""
+    n, s, v, f, q = probabilities
+    pooled = v + _FAMILY_SHARE * (ventricular - v)
+    rest = (1 - pooled) / (n + s + f + q + 1e-9)
+    return [n * rest, s * rest, pooled, f * rest, q * rest]

@@ -16,7 +16,10 @@ QRS_START = BEFORE - 24
 QRS_LENGTH = 64
 MAX_SHIFT = 12
 P_WAVE = slice(BEFORE - 68, BEFORE - 16)
-QRS_AND_ST = slice(BEFORE - 24, BEFORE + 56)
+QRS = slice(BEFORE - 20, BEFORE + 20)
+QRS_AND_ST_SPAN = (-24, 56)
+QRS_AND_ST = slice(BEFORE + QRS_AND_ST_SPAN[0], BEFORE + QRS_AND_ST_SPAN[1])
+T_WAVE = slice(BEFORE + 24, LENGTH)
 _TINY = 1e-30
 _FLAT_MV = 0.01
 # Shares of the largest peak and of the steepest slope.
@@ -118,6 +121,33 @@ def likeness(a: np.ndarray, b: np.ndarray, mv: float) -> float:
     product -= sum_a * sum_b / count + tilt_a * tilt_b / spread
     energy -= (sum_a**2 + sum_b**2) / count + (tilt_a**2 + tilt_b**2) / spread
     return 2 * product / (abs(energy) + (_FLAT_MV * mv) ** 2)
+
+
+@window_kernel
+def correlation(a: np.ndarray, b: np.ndarray) -> float:
+    """Of form alone, whatever their sizes."""
+    mean_a, mean_b = total(a) / a.size, total(b) / b.size
+    product = energy_a = energy_b = _TINY
+    for i in range(a.size):
+        product += (a[i] - mean_a) * (b[i] - mean_b)
+        energy_a += (a[i] - mean_a) ** 2
+        energy_b += (b[i] - mean_b) ** 2
+    return product / np.sqrt(energy_a * energy_b)
+
+
+@window_kernel
+def best_correlation(ecg_mv: np.ndarray, column: int, other: int) -> float:
+    """Of two complexes and their ST segments, one slid to fit the other."""
+    start, stop = QRS_AND_ST_SPAN
+    best = -1.0
+    for shift in range(-MAX_SHIFT, MAX_SHIFT + 1, 2):
+        best = max(
+            best,
+            correlation(
+                ecg_mv[column + start : column + stop], ecg_mv[other + shift + start : other + shift + stop]
+            ),
+        )
+    return best
 
 
 @window_kernel

@@ -15,7 +15,9 @@ STEP = samples(STEP_S)
 _FEWEST_BEATS = 5
 # The network says AF once AF fills about this much of its window.
 _AF_LAG_S = 15.0
-_AF_BEGINS, _AF_GOES_ON = 0.5, 0.25
+_AF_BEGINS, _AF_GOES_ON = 0.5, 0.4
+# Unweighted, a whole stream is too often called normal. Chosen on the validation records and strips.
+_SUMMARY_WEIGHTS = (1.0, 3.0, 1.5, 1.0)
 
 
 class RhythmClassifier:
@@ -25,11 +27,13 @@ class RhythmClassifier:
         self._af_since_s: float | None = None
         self._evidence = np.zeros(len(RHYTHMS))
         self.rhythm: Rhythm | None = None
+        self.af_probability = 0.0
 
     def update(self, now: int) -> None:
         """Call every STEP."""
         self.features.add_spectrum(now)
         probabilities = self._ask(now) if now > STEP else None
+        self.af_probability = probabilities[1] if probabilities else 0.0
         if probabilities is None:
             self.rhythm = self._af_since_s = None
             return
@@ -49,7 +53,7 @@ class RhythmClassifier:
 
     def of_whole_stream(self, now: int) -> Rhythm | None:
         evidence = self._evidence + (self._ask(now) or 0.0)
-        return RHYTHMS[evidence.argmax()] if evidence.any() else None
+        return RHYTHMS[(evidence * _SUMMARY_WEIGHTS).argmax()] if evidence.any() else None
 
     def _ask(self, now: int) -> list[float] | None:
         if self.features.describe(now) < _FEWEST_BEATS:

@@ -48,7 +48,7 @@ class RhythmFeatures:
         self.context = np.zeros(CONTEXT_SIZE, np.float32)
 
     def add_beat(self, labelled: Labelled) -> None:
-        found, (_, s, v, f, q) = labelled.found, labelled.probabilities
+        found, (_, s, v, f, q), _ = labelled
         self._beats[self._count % LENGTH] = (
             found.at,
             found.rr_s or 0.0,

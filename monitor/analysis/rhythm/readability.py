@@ -1,6 +1,8 @@
 """Whether the ECG can be read, how well, and if not, why."""
 
 from collections import deque
+from collections.abc import Sequence
+from enum import StrEnum
 
 from monitor.analysis.beats.qrs_decision import Complex
 from monitor.analysis.rhythm.ventricular import VentricularSpells
@@ -24,6 +26,20 @@ _LARGE_MV = 0.4
 _QUIET = 0.5
 # Hum this loud, and so many times the ECG, drives a board into its rails or leaks past the notches.
 _LOUD_HUM_MV, _SWAMPING_HUM = 0.7, 15.0
+# So many seconds with no complex, whose sizes differ by no more than this.
+_EMPTY_S, _STEADY = 3, 3.0
+_SWAMPED_WITHIN = 7 * RATE_HZ
+
+
+class Cause(StrEnum):
+    """In the order in which they are sought."""
+
+    HUM = "mains hum swamps it"
+    PULSES = "pacing pulses or other spikes overload the input"
+    RECOVERY = "the amplifier is recovering from an overload"
+    NO_HEART = "it holds large waves that are no heartbeats"
+    CLIPPING = "the input is clipping"
+    NOISE = "motion or muscle noise"
 
 
 class Readability:
@@ -34,13 +50,15 @@ class Readability:
         self._scale, self._overload = scale, OverloadWatch(scale)
         self._messy: deque[bool] = deque(maxlen=6)
         self._hum_with_beats_mv = self._normal_height = 0.0
+        self._last_complex = 0
         self._twins = 0  # complexes in a row that matched the normal shape closely
         self.quality = 0.0
-        self.unreadable: str | None = None
+        self.unreadable: Cause | None = None
 
     def add_complex(self, found: Complex) -> None:
         # The floor is high in any fast, wide rhythm too, but there the complexes resemble each other.
         self._messy.append(found.noise > _MESSY_NOISE and found.family.beats < _FAMILIAR_BEATS)
+        self._last_complex = found.at
         self._twins = self._twins + 1 if found.distance_to_normal < _TWIN else 0
         self._overload.add_complex(found.at, found.family.size if found.is_normal else 0.0)
         if found.is_normal:
@@ -55,31 +73,41 @@ class Readability:
         """Call every half second."""
         self._overload.update(now, None if self._watch.unseen_now_s else self._watch.level)
 
-    def update(self, now: int, silent_s: float) -> None:
+    def update(self, now: int, silent_s: float, swamped_at: Sequence[int]) -> None:
         """Call once a second."""
-        watch, ventricular = self._watch, self._ventricular
         if silent_s >= BEATLESS_S:
             self._messy.clear()
             self._twins = 0
-        messy = self._messy.count(True)
-        most_noise, most_messy = _UNREADABLE_GOES_ON if self.unreadable else _UNREADABLE_BEGINS
-        self.quality = max(min(watch.seen_share, 1 - ventricular.noise), 0.0) * (1 - messy / 10)
-        self.unreadable = None
+        self.unreadable = self._find_cause(now, silent_s, swamped_at)
+        clear_share = max(min(self._watch.seen_share, 1 - self._ventricular.noise), 0.0)
+        shows_ecg = self.unreadable in (None, Cause.CLIPPING, Cause.NOISE)
+        self.quality = shows_ecg * clear_share * (1 - self._messy.count(True) / 10)
+
+    def _find_cause(self, now: int, silent_s: float, swamped_at: Sequence[int]) -> Cause | None:
+        ventricular, scale = self._ventricular, self._scale
         if self._is_only_hum(silent_s):
-            self.quality, self.unreadable = 0.0, "mains hum swamps it"
-        elif ventricular.likely or ventricular.fibrillation_s:
-            return  # Noise must not hide VF.
-        elif self._overload.is_recovering and silent_s >= _OVERLOAD_SILENT_S:
-            self.quality, self.unreadable = 0.0, "the amplifier is recovering from an overload"
-        elif (
-            silent_s >= BEATLESS_S
-            and self._scale.is_known
-            and not self._normal_height
-            and self._band_mv(now, 2 * RATE_HZ) > _LARGE_MV * self._scale.mv
+            return Cause.HUM
+        if ventricular.likely or ventricular.fibrillation_s:
+            return None  # Noise must not hide VF.
+        if len(swamped_at) > 1 and now - swamped_at[-2] < _SWAMPED_WITHIN:
+            return Cause.PULSES
+        if self._overload.is_recovering and silent_s >= _OVERLOAD_SILENT_S:
+            return Cause.RECOVERY
+        never_a_heart = silent_s >= BEATLESS_S and scale.is_known and not self._normal_height
+        if never_a_heart and self._band_mv(now, 2 * RATE_HZ) > _LARGE_MV * scale.mv:
+            return Cause.NO_HEART
+        if not scale.is_known and self._is_empty_and_steady(now):
+            return None  # With no scale, a quiet baseline looks as large as any noise.
+        most_noise, most_messy = _UNREADABLE_GOES_ON if self.unreadable else _UNREADABLE_BEGINS
+        if (ventricular.noise > most_noise or self._messy.count(True) > most_messy) and not self._is_plain(
+            now
         ):
-            self.quality, self.unreadable = 0.0, "it holds large waves that are no heartbeats"
-        elif (ventricular.noise > most_noise or messy > most_messy) and not self._is_plain(now):
-            self.unreadable = "the input is clipping" if watch.is_clipping else "motion or muscle noise"
+            return Cause.CLIPPING if self._watch.is_clipping else Cause.NOISE
+        return None
+
+    def may_hide_beat(self, now: int) -> bool:
+        """In the last half second. The verdict of noise outlasts the noise itself."""
+        return bool(self.unreadable) and not (self.unreadable is Cause.NOISE and self.is_quiet(now, RATE_HZ))
 
     def is_quiet(self, now: int, count: int) -> bool:
         """Nothing in the last `count` samples is large enough to be this patient's QRS, or to hide one."""
@@ -88,6 +116,12 @@ class Readability:
     def _is_plain(self, now: int) -> bool:
         """However odd it looks, a signal is readable if it repeats exactly or could not hide a beat."""
         return self._twins >= _ENOUGH_TWINS or self.is_quiet(now, RATE_HZ * 3 // 2)
+
+    def _is_empty_and_steady(self, now: int) -> bool:
+        if self._watch.is_clipping or now - self._last_complex < _EMPTY_S * RATE_HZ:
+            return False
+        spans_mv = [self._band_mv(now - k * RATE_HZ, RATE_HZ) for k in range(_EMPTY_S)]
+        return max(spans_mv) < _STEADY * min(filter(None, spans_mv), default=0.0)
 
     def _band_mv(self, now: int, count: int) -> float:
         return spread(self._tracks.window(BAND, now - count, now))

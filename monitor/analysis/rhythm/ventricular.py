@@ -1,18 +1,21 @@
 """Follow the waveform network's looks, a second apart, into spells of VF and VT."""
 
 from collections import deque
+from enum import Enum, auto
 
+from monitor.analysis.beats.families import ESTABLISHED_BEATS
 from monitor.analysis.beats.qrs_decision import Complex
 from monitor.analysis.rhythm.window_classifier import ORGANISED, WINDOW_S, Look, WindowClassifier
 from monitor.analysis.timing import RATE_HZ
 
 # The network answers once about this much of its window shows the rhythm.
 _LAG_S = 2.0
-_VF_BEGINS, _VF_GOES_ON, _VF_HINT = 0.6, 0.2, 0.1
+_VF_SUSPECTED, _VF_SURE, _VF_HINT = 0.2, 0.6, 0.1
 _VT_BEGINS, _LIKELY = 0.8, 0.5
-_VT_LOOKS = 3
-_ALLOWS_RUN, _SURE_RUN = 0.2, 0.6
-_CLEAN = 0.1
+# Probabilities of so many looks in a row, summed: fine or noisy VF never gives one sure look.
+_VF_EVIDENCE, _VT_LOOKS = 1.95, 3
+_ALLOWS_RUN, _SURE_RUN = 0.2, 0.8
+_CLEAN, _KNOWN_BEATS = 0.1, 8
 _SURE, _NOISE_FADE = 0.92, 0.88
 _SOME_NOISE = 0.25
 # Faster than this, a rhythm of the normal shape is worth a look; sooner if that shape is wide.
@@ -21,15 +24,42 @@ _FIRST_LOOK = 3 * RATE_HZ
 _OVERDUE = 2.4 * RATE_HZ
 
 
+class State(Enum):
+    ABSENT = auto()
+    SUSPECTED = auto()
+    FOUND = auto()  # held on weaker evidence: these rhythms wax and wane, and resuscitation adds noise
+
+
+class Spell:
+    """Looks in a row that show one rhythm."""
+
+    def __init__(self, needed_evidence: float) -> None:
+        self._needed, self._evidence = needed_evidence, 0.0
+        self.state, self.looks = State.ABSENT, 0
+
+    @property
+    def seconds(self) -> float:
+        return _LAG_S + self.looks - 1 if self.state is State.FOUND else 0.0
+
+    def step(self, evidence: float, may_go_on: bool) -> None:
+        """`evidence` is 0 for a look that gives no ground for suspicion."""
+        if evidence or (self.state is State.FOUND and may_go_on):
+            self.looks, self._evidence = self.looks + 1, self._evidence + evidence
+            self.state = State.FOUND if self._evidence >= self._needed else State.SUSPECTED
+        else:
+            self.state, self.looks, self._evidence = State.ABSENT, 0, 0.0
+
+
 class VentricularSpells:
     def __init__(self, judge: WindowClassifier) -> None:
         self._judge = judge
         self._looks: deque[Look] = deque([ORGANISED] * 4, maxlen=4)
-        self._last_complex = self._last_doubt = self._vf_looks = self._vt_looks = 0
-        self._last_was_normal = False
+        self._vf, self._vt = Spell(_VF_EVIDENCE), Spell(_VT_LOOKS)
+        self._last_complex = self._last_doubt = 0
+        self._last_was_normal, self._normal_beats = False, 0
         self.fibrillation_s = self.tachycardia_s = 0.0  # 0 while the waveform shows none
         self.likely = False  # one or the other, by the latest look alone
-        self.allows_run, self.shows_run = True, False
+        self.allows_run = self.shows_run = self._is_one_shape = False
         self.noise = self._recent_noise = 0.0
 
     def add_complex(self, found: Complex) -> None:
@@ -40,6 +70,12 @@ class VentricularSpells:
         if may_be_run or is_fast or (found.noise > _SOME_NOISE and not found.plain):
             self._last_doubt = found.at
         self._last_complex, self._last_was_normal = found.at, found.is_normal
+        self._normal_beats += found.is_normal
+        self._is_one_shape = found.place >= ESTABLISHED_BEATS
+
+    @property
+    def _knows_normal(self) -> bool:
+        return self._normal_beats >= _KNOWN_BEATS
 
     def update(self, now: int, lost: bool) -> None:
         """Call once a second."""
@@ -48,33 +84,34 @@ class VentricularSpells:
         doubtful = beatless or now - self._last_doubt <= WINDOW_S * RATE_HZ
         look = self._judge.look(now) if doubtful and not lost and now >= _FIRST_LOOK else ORGANISED
         if look is ORGANISED and self._looks.count(ORGANISED) == self._looks.maxlen:
-            self._recent_noise = 0.0
+            self._recent_noise, self.allows_run = 0.0, self._knows_normal
             return
         look, previous = self._discount(look), self._looks[-1]
         self._looks.append(look)
         self.noise = (look.noise + previous.noise) / 2
         self.likely = look.vt + look.vf > _LIKELY
-        self._time_spells(look, beatless)
+        self._time_spells(look, previous, beatless)
         self.shows_run = max(look.ventricular, previous.ventricular) > _SURE_RUN
-        # In a clean signal a run of V beats is believed. In noise the waveform must agree with it.
-        clean = all(one.noise < _CLEAN for one in self._looks)
+        # A run of V beats is believed in a clean signal, beside a normal beat. Else the waveform must agree.
+        clean = self._knows_normal and all(one.noise < _CLEAN for one in self._looks)
         agrees = any(one.ventricular > _ALLOWS_RUN for one in self._looks)
         # VF begins like VT. At its first hint, one more look settles which alarm it is to be.
-        self.allows_run = (clean or agrees) and not look.vf > _VF_HINT >= previous.vf
+        is_ragged = look.ventricular > _SURE_RUN >= previous.ventricular and not self._is_one_shape
+        self.allows_run = (clean or agrees) and not (is_ragged or look.vf > _VF_HINT >= previous.vf)
 
     def _discount(self, look: Look) -> Look:
         """For some 5 s after noise, a spell begins only on a sure look: noise often passes for VF in part."""
-        wary = self._recent_noise > _LIKELY and not self.tachycardia_s and self._vf_looks < _VT_LOOKS
+        wary = self._recent_noise > _LIKELY and not self.tachycardia_s and self._vf.looks < _VT_LOOKS
         self._recent_noise = max(look.noise, _NOISE_FADE * self._recent_noise)
         if wary and look.vt + look.vf < _SURE:
             return Look(look.organised, 1 - look.organised, 0.0, 0.0, 0.0)
         return look
 
-    def _time_spells(self, look: Look, beatless: bool) -> None:
-        # Once found, each is held on weaker evidence: they wax and wane, and resuscitation adds noise.
-        is_vf = look.vf > _VF_BEGINS or (self._vf_looks > 0 and self.likely and look.vf > _VF_GOES_ON)
-        is_vt = look.vt + look.vf > _VT_BEGINS or (self.likely and (self.tachycardia_s > 0 or beatless))
-        self._vf_looks = self._vf_looks + 1 if is_vf else 0
-        self._vt_looks = self._vt_looks + 1 if is_vt else 0
-        self.fibrillation_s = _LAG_S + self._vf_looks - 1 if is_vf else 0.0
-        self.tachycardia_s = _LAG_S + self._vt_looks - 1 if self._vt_looks >= _VT_LOOKS else 0.0
+    def _time_spells(self, look: Look, previous: Look, beatless: bool) -> None:
+        self._vf.step(look.vf if self.likely and look.vf > _VF_SUSPECTED else 0.0, self.likely)
+        is_vt = look.vt + look.vf > _VT_BEGINS or (self.likely and beatless)
+        # A run that was filling the window a second ago was this one's start.
+        self._vt.step(is_vt * (2 if previous.ventricular > _SURE and not self._vt.looks else 1), self.likely)
+        # One sure look is too little for an alarm, but enough to trust no beats.
+        self.fibrillation_s = self._vf.seconds or (_LAG_S if look.vf > _VF_SURE else 0.0)
+        self.tachycardia_s = self._vt.seconds

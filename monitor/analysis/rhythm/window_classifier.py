@@ -7,14 +7,19 @@ import numpy as np
 from monitor.analysis.beats.shapes import soften
 from monitor.analysis.networks import Network
 from monitor.analysis.signal.scale import Scale
-from monitor.analysis.signal.tracks import ECG, Tracks
+from monitor.analysis.signal.tracks import ECG, RAW, Tracks
 from monitor.analysis.timing import RATE_HZ
 from monitor.dsp.kernel import window_kernel
-from monitor.dsp.stats import spread
+from monitor.dsp.stats import extent, spread
 
 WINDOW_S = 4
 SERIES_SHAPE = (1, WINDOW_S * RATE_HZ // 2)
-CONTEXT_SIZE = 2
+CONTEXT_SIZE = 8
+# Size tells atrial waves and a quiet baseline from VF. Above this it counts no more, so gain changes nothing.
+_LARGE_MV = 0.8
+_RAIL_MARGIN = 0.04  # of the range
+# Lags at half rate: one cycle of 100 to 430 a minute, and several. VT and atrial flutter repeat; VF does not.
+_ONE_CYCLE, _SEVERAL_CYCLES = (18, 77), (128, 192)
 
 
 class Look(NamedTuple):
@@ -43,27 +48,59 @@ class WindowClassifier:
 
     def look(self, now: int) -> Look:
         describe_window(
-            self._tracks.window(ECG, now - WINDOW_S * RATE_HZ, now) / np.float32(self._scale.mv),
-            self._series,
-            self._context,
+            self._tracks, now, self._scale.mv if self._scale.is_known else 0.0, self._series, self._context
         )
         return Look(*self._network(self._series, self._context))
 
 
+def describe_window(tracks: Tracks, stop: int, mv: float, series: np.ndarray, context: np.ndarray) -> None:
+    """`mv` is the scale, or 0 while there is none."""
+    start = stop - WINDOW_S * RATE_HZ
+    _describe(tracks.window(ECG, start, stop), tracks.window(RAW, start, stop), mv, series, context)
+
+
 @window_kernel
-def describe_window(ecg_mv: np.ndarray, series: np.ndarray, context: np.ndarray) -> None:
+def _describe(
+    ecg_mv: np.ndarray, raw_mv: np.ndarray, mv: float, series: np.ndarray, context: np.ndarray
+) -> None:
     out = series[0]
     # A second, gentle high-pass (1.3 Hz), so that wander cannot set the scale.
     baseline_mv = ecg_mv[0]
-    size_mv = 1e-4
+    size_mv = 1e-20
     for i in range(out.size):
         baseline_mv += np.float32(0.06) * (ecg_mv[2 * i] - baseline_mv)
         out[i] = ecg_mv[2 * i] - baseline_mv
         size_mv += abs(out[i]) / out.size
-    range_mv = spread(out) + 1e-4
+    range_mv = spread(out) + 1e-20
     gain = np.float32(0.6 / size_mv)
     for i in range(out.size):
         out[i] = soften(out[i] * gain)
-    # Absolute size counts only near the noise floor, so that an unknown gain changes nothing else.
-    context[0] = np.log(min(max(range_mv, 0.03), 0.4) / 0.4)
+    context[0] = np.log(min(max(range_mv / mv, 0.03), _LARGE_MV) / _LARGE_MV) if mv else 0.0
     context[1] = np.log(range_mv / size_mv) - 2
+    context[2] = mv == 0
+    lowest, highest = extent(raw_mv)
+    margin_mv, at_bottom, at_top = _RAIL_MARGIN * (highest - lowest), 0, 0
+    for value in raw_mv:
+        at_bottom += value < lowest + margin_mv
+        at_top += value > highest - margin_mv
+    context[3] = 3 * np.sqrt(min(at_bottom, at_top) / raw_mv.size)
+    context[4] = 3 * np.sqrt(max(at_bottom, at_top) / raw_mv.size)
+    likeness, lag = _best_repeat(out, *_ONE_CYCLE)
+    context[5], context[6] = 3 * likeness - 1.5, 3 * np.log(lag / 32)
+    context[7] = 3 * _best_repeat(out, *_SEVERAL_CYCLES)[0] - 1.5
+
+
+@window_kernel
+def _best_repeat(values: np.ndarray, shortest: int, longest: int) -> tuple[float, int]:
+    """The highest autocorrelation among those lags, and its lag. The shorter of two like ones wins."""
+    energy = np.float32(1e-20)
+    for value in values:
+        energy += value * value
+    best, best_lag = -1.0, shortest
+    for lag in range(shortest, longest):
+        later, product = values[lag:], np.float32(0)
+        for i in range(later.size):
+            product += values[i] * later[i]
+        if product / energy > best:
+            best, best_lag = float(product / energy), lag
+    return best * values.size / (values.size - best_lag), best_lag

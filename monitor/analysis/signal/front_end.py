@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from monitor.analysis.signal.pacing import PulseCutter
+from monitor.analysis.signal.step_meter import StepMeter
 from monitor.analysis.signal.tracks import (
     BAND,
     ECG,
@@ -39,6 +40,7 @@ class FrontEnd:
     def __init__(self, rate_hz: float, mains: Mains, tracks: Tracks, calibrated: bool = True) -> None:
         self._tracks = tracks
         self._largest = _LARGEST_MV if calibrated else _LARGEST_UNCALIBRATED
+        self._calibrated, self.steps = calibrated, StepMeter(rate_hz)
         self._cutter = PulseCutter(rate_hz)
         self._pulses: deque[tuple[float, float]] = deque()  # those within the resampler's short wait
         self._resampler = Resampler(rate_hz, RATE_HZ)
@@ -71,6 +73,8 @@ class FrontEnd:
             held,
             status,
         )
+        if not self._calibrated:
+            self.steps.add(held)
         self._filter(held, status)
 
     def hold(self, count: int) -> None:

@@ -10,7 +10,7 @@ from monitor.analysis.timing import RATE_HZ
 # The time constant of an ECG amplifier's 0.05 Hz coupling.
 _RECOVERY_S = 3.2
 # A swing overloads if it is larger than this much of a QRS. It is over once it has decayed to the share.
-_SWING_QRS, _RECOVERED_SHARE = 0.8, 0.3
+_SWING_QRS, _RECOVERED_SHARE = 0.8, 0.15
 # With no scale yet the yardstick may be mere noise, which ordinary wander exceeds many times.
 _SWING_NOISE = 25.0
 # The swing's own edge may pass for a beat.

@@ -13,7 +13,7 @@ from monitor.dsp.kernel import kernel
 # A pulse peaks within _RISE_S, so many times higher than anything in the _QUIET_S before it.
 _RISE_S, _QUIET_S, _LEAP = 0.008, 0.024, 10.0
 # Its area over its height. The narrowest R waves in some 2,000 leads of resting ECGs are a little wider.
-_WIDEST_S = 0.012
+_WIDEST_S, _FALLEN = 0.012, 0.8
 # A sharp Q or R wave is soon followed by a larger one. A pulse is the largest thing for so many rises.
 _ALONE_RISES = 5
 # The cut goes on while the board's filter rings, but only while such ringing could bend the signal more
@@ -106,4 +106,5 @@ def _is_pulse(samples: np.ndarray, foot: int, quiet: int, rise: int, widest: flo
     sign, area = np.sign(samples[foot + rise] - level), 0.0
     for i in range(foot, foot + 2 * rise + 1):
         area += max(sign * (samples[i] - level), 0.0)
-    return area < widest * height
+    has_fallen = sign * (samples[foot + 2 * rise] - level) < _FALLEN * height  # or else it is a step
+    return has_fallen and area < widest * height

@@ -11,6 +11,8 @@ NOMINAL_QRS_MV = 1.25
 _SEEKING_WINDOW = samples(3)
 # Any amplifier's own noise spans more than the first, and no heart gives a QRS outside the other two.
 _SMALLEST_SPAN_MV, _SMALLEST_QRS_MV, _LARGEST_QRS_MV = 0.005, 0.15, 15.0
+# Of the coarsest board known. So a trace that moves by a few counts holds no QRS.
+_FEWEST_COUNTS_A_MV = 40
 _FIRST_CHECK = 2 * RATE_HZ
 _WEIGHT = 0.1
 _ADVICE = "Check --units or --mv-per-count"
@@ -34,12 +36,13 @@ class Scale:
     def is_known(self) -> bool:
         return self.state is not State.SEEKING
 
-    def update(self, now: int) -> None:
-        """Call every tick."""
+    def update(self, now: int, step: float) -> None:
+        """Call every tick, with the size of the converter's count, or 0."""
         if not self._span_checked and now >= _FIRST_CHECK:
             self._check_span(now)
         if self.state is State.SEEKING:
-            self.mv = spread(self._tracks.window(ECG, now - _SEEKING_WINDOW, now)) / NOMINAL_QRS_MV or self.mv
+            span = spread(self._tracks.window(ECG, now - _SEEKING_WINDOW, now))
+            self.mv = max(span / NOMINAL_QRS_MV, _FEWEST_COUNTS_A_MV * step) or self.mv
 
     def add_normal_qrs(self, size: float) -> None:
         """The span of the established normal shape, each time that a clean beat has matched it."""

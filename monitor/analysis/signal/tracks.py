@@ -12,6 +12,7 @@ SEEN, MISSING, LEADS_OFF = 0, 1, 2
 
 MAX_APPEND = 20 * RATE_HZ
 _KEPT = 64 * RATE_HZ
+_SMALLEST_PULSE_MV = 0.15
 
 
 class Tracks:
@@ -33,3 +34,16 @@ class Tracks:
 
     def window(self, row: int, start: int, stop: int) -> np.ndarray:
         return self.data[row, start - self.origin : stop - self.origin]
+
+    def mark_blurred_pulse(self, index: int, height: float) -> None:
+        """Negative, to set it apart from those that were cut out: it is still in the other rows."""
+        self.data[PULSE, index - self.origin] = -height
+
+    def pulses(self, start: int, stop: int, mv: float) -> list[int]:
+        """Where the pacing pulses are. A converter's last bit makes tiny ones on a flat line."""
+        heights = self.window(PULSE, start, stop)
+        return (
+            (start + np.flatnonzero(np.abs(heights) > _SMALLEST_PULSE_MV * mv)).tolist()
+            if heights.any()
+            else []
+        )

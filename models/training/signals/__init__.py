@@ -1,0 +1,1 @@
+"""Seeded signals with known beats: real patients, rearranged and put through imperfect boards."""
