@@ -32,7 +32,7 @@ from monitor.evaluation.scorers.ec57 import Confusion
 class Settings(NamedTuple):
     episodes: int
     folds: int = datasets.FOLDS
-    patients_a_fold: int | None = None  # None for all
+    patients: tuple[str, ...] = ()  # to score, if not all of each fold's
     sources: tuple[Source, ...] = SOURCES
 
 
@@ -46,7 +46,7 @@ class Variant(NamedTuple):
     beat_input: str = "fdm"
 
 
-QUICK = Settings(60, 1, 1, SOURCES[:1])
+QUICK = Settings(60, 1, ("svdb/804",), SOURCES[:1])
 SETTINGS = {"quick": QUICK, "standard": Settings(1500), "full": Settings(14_000)}
 VARIANTS = {
     "Shipped design": Variant(),
@@ -116,7 +116,7 @@ def _score(run: Run, settings: Settings, variant: Variant, fold: int) -> list[Co
     networks = load_networks()._replace(
         qrs=TfliteNetwork(qrs), beat=partial(_ask_recast, TfliteNetwork(beat), variant.beat_input)
     )
-    patients = validate.patients_of(fold)[: settings.patients_a_fold]
+    patients = settings.patients or validate.patients_of(fold)
     scores = [validate.score(networks, name, variant.episodes.sifts) for name in patients]
     return [sum(column, Confusion()) for column in zip(*scores, strict=True)]
 
