@@ -23,6 +23,10 @@ def test_a_straps_power_up_swing_is_a_technical_alarm(case):
     assert {alarm.priority for alarm in raised(case("strap_power_up.csv", units="uV"))} == {"technical"}
 
 
+def test_with_no_scale_the_swing_is_technical_until_the_baseline_has_long_been_quiet(case):
+    assert [alarm.priority for alarm in raised(case("strap_power_up.csv")) if alarm.t < 15] == ["technical"]
+
+
 def test_a_height_that_swings_with_motion_makes_few_beats_ventricular(case):
     """A floor: none of them is, but lost packets have cut many complexes in two."""
     events = case("ad8232_motion.txt", units="uV")

@@ -71,7 +71,8 @@ class Readability:
 
     def follow_level(self, now: int) -> None:
         """Call every half second."""
-        self._overload.update(now, None if self._watch.unseen_now_s else self._watch.level)
+        band_span = 0.0 if self._scale.is_known else self._band_mv(now, RATE_HZ // 2)
+        self._overload.update(now, None if self._watch.unseen_now_s else self._watch.level, band_span)
 
     def update(self, now: int, silent_s: float, swamped_at: Sequence[int]) -> None:
         """Call once a second."""

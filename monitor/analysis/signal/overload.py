@@ -13,6 +13,8 @@ _RECOVERY_S = 3.2
 _SWING_QRS, _RECOVERED_SHARE = 0.8, 0.15
 # With no scale yet the yardstick may be mere noise, which ordinary wander exceeds many times.
 _SWING_NOISE = 25.0
+# Or it may still be the swing itself. Then what is left in the QRS band after it must serve.
+_SWING_BAND = 200.0
 # The swing's own edge may pass for a beat.
 _EDGE = RATE_HZ
 
@@ -30,8 +32,8 @@ class OverloadWatch:
         if at > self._swing_at + _EDGE:
             self._swing = 0.0
 
-    def update(self, now: int, level: float | None) -> None:
-        """Call every STEP, with the input's mean over it; None if some of it was not seen."""
+    def update(self, now: int, level: float | None, band_span: float) -> None:
+        """Call every STEP, with its mean level (None if some was unseen) and its span in the QRS band."""
         if level is None:
             self._levels.clear()
         else:
@@ -40,8 +42,9 @@ class OverloadWatch:
         if self._levels and (swing := max(self._levels) - min(self._levels)) > self._swing * decay:
             self._swing, self._swing_at, decay = swing, now, 1.0
         yardstick = NOMINAL_QRS_MV * self._scale.mv
-        limit = (
-            _SWING_QRS * max(self._qrs_size, yardstick) if self._scale.is_known else _SWING_NOISE * yardstick
-        )
+        if self._scale.is_known:
+            limit = _SWING_QRS * max(self._qrs_size, yardstick)
+        else:
+            limit = min(_SWING_NOISE * yardstick, _SWING_BAND * band_span)
         was_overload = self.is_recovering or self._swing > limit
         self.is_recovering = was_overload and self._swing * decay > _RECOVERED_SHARE * limit
