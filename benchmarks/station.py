@@ -90,7 +90,9 @@ def station() -> Iterator[tuple[int, str, dict[str, int]]]:
         )
         with (
             _running(str(MOSQUITTO), "-c", str(config)) as broker,
-            _running(*MONITOR, "dashboard", f"--broker=127.0.0.1:{port}", "--port=0") as server,
+            _running(
+                *MONITOR, "dashboard", f"--broker=127.0.0.1:{port}", "--port=0", f"--state-dir={folder}/state"
+            ) as server,
         ):
             assert server.stdout
             url = server.stdout.readline().split()[-1]

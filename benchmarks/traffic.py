@@ -11,7 +11,7 @@ import numpy as np
 import paho.mqtt.client as paho
 
 from monitor.daemon.bedside import Bedside
-from monitor.daemon.publisher import QOS, RETAINED
+from monitor.daemon.courier import QOS, RETAINED
 from monitor.daemon.settings import Settings
 from monitor.mqtt.messages import Message, iso_time, to_json
 from monitor.sources import Block

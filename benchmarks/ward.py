@@ -1,14 +1,15 @@
-"""One bed as real processes on loopback: simulated board, daemon, Mosquitto, and a lasting subscriber."""
+"""One bed as real processes on loopback: simulated board, daemon, Mosquitto, dashboard and a subscriber."""
 
 import json
 import os
 import pwd
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,6 +20,12 @@ from monitor.mqtt.messages import Message
 ROOT = Path(__file__).parents[1]
 PATIENCE_S = 120  # a first start compiles the kernels
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin:/usr/local/sbin")
+_READY = {
+    "broker": b" running",
+    "daemon": b": monitoring ",
+    "duplicate": b"ALARM duplicate_bed",
+    "dashboard": b"Dashboard:",
+}
 # The lines of the shipped example that bear on delivery.
 _DELIVERY_OPTIONS = ("persistence ", "autosave_", "max_queued_", "max_packet_", "set_tcp_")
 
@@ -33,41 +40,67 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
-def wait_until(condition: Callable[[], object], what: str, patience_s: float = PATIENCE_S) -> None:
+def wait_until(
+    condition: Callable[[], object], what: str, patience_s: float = PATIENCE_S, every_s: float = 0.02
+) -> None:
     give_up_s = time.monotonic() + patience_s
     while not condition():
         if time.monotonic() > give_up_s:
             raise TimeoutError(f"gave up waiting for {what}")
-        time.sleep(0.02)
+        time.sleep(every_s)
+
+
+def access_rules(refused: tuple[str, str] | None = None) -> str:
+    """Each login may do anything, but that one with that topic of bed1."""
+    rules = dict.fromkeys(("bed1", "dashboard", "station"), "topic readwrite #\n")
+    if refused:
+        rules[refused[0]] = f"topic deny ecg/bed1/{refused[1]}\n{rules[refused[0]]}"
+    return "topic readwrite #\n" + "".join(f"user {user}\n{text}" for user, text in rules.items())
 
 
 class Ward:
-    def __init__(self, folder: Path, speed: float, signal: str = "--scenario=demo") -> None:
-        """`signal` is the simulator's flag for what to play."""
-        self._folder = folder
+    def __init__(
+        self,
+        folder: Path,
+        speed: float,
+        played: str = "--scenario=demo",
+        dashboard: Sequence[str] | None = None,
+    ) -> None:
+        """`played` is the simulator's flag for what to play. With flags for a `dashboard`, one runs too."""
+        self._folder, self._has_dashboard = folder, dashboard is not None
         self._running: dict[str, subprocess.Popen[bytes]] = {}
-        self._log_start: dict[str, int] = {}
-        self.received: list[tuple[float, Message]] = []  # Alarms and strips, with when they came.
+        self.received: list[tuple[float, Message]] = []  # All about alarms, with when it came.
+        self.standing: list[Message] = []
         self._is_subscribed = False
-        self._port = free_port()
-        board = ("--protocol=framed", f"--link={folder}/board", signal, f"--speed={speed}")
+        self._port, web_port = free_port(), free_port()
+        self.dashboard_url, self.store = f"http://127.0.0.1:{web_port}/", folder / "station/dashboard.sqlite3"
+        broker, monitor = f"--broker=mqtt://127.0.0.1:{self._port}", (sys.executable, "-m", "monitor")
+        board = ("--protocol=framed", f"--link={folder}/board", played, f"--speed={speed}")
         daemon = (f"--source={folder}/board", "--protocol=framed", f"--state-dir={folder}/state", "--quiet")
+        station = (f"--port={web_port}", f"--state-dir={self.store.parent}", "--username=dashboard")
         witness = (sys.executable, "-m", "benchmarks.witness", f"{folder}/notes")
-        self._commands = {
-            "broker": (str(MOSQUITTO), "-c", str(self._configure_broker())),
-            "board": (sys.executable, "-m", "firmware_sim", *board),
-            "daemon": (*witness, "run", *daemon, f"--broker=mqtt://127.0.0.1:{self._port}"),
+        (folder / "other.txt").write_text("0.1\n0.0\n" * 20_000)
+        other = (f"--source={folder}/other.txt", "--rate=250", "--units=mV", "--quiet")
+        self.commands = {
+            "broker": [str(MOSQUITTO), "-c", str(self._configure_broker())],
+            "board": [sys.executable, "-m", "firmware_sim", *board],
+            "daemon": [*witness, "run", *daemon, broker, "--username=bed1"],
+            "duplicate": [*monitor, "run", *other, broker, "--username=bed1"],
+            "dashboard": [*witness, "dashboard", broker, *station, *(dashboard or ())],
         }
         self._subscriber = paho.Client(paho.CallbackAPIVersion.VERSION2, "station", clean_session=False)
+        self._subscriber.username_pw_set("station")
 
     def __enter__(self) -> Self:
         try:
             self.start("broker")
             self._subscribe()
+            if self._has_dashboard:
+                self.start("dashboard")
+                wait_until(lambda: b"for alarms" in self.log("dashboard"), "the dashboard's session")
             self.start("board")
             wait_until((self._folder / "board").exists, "the board")
             self.start("daemon")
-            self.wait_for_daemon()
         except BaseException:
             self.__exit__()
             raise
@@ -79,10 +112,16 @@ class Ward:
         self._subscriber.loop_stop()
 
     def start(self, part: str) -> None:
-        if part not in self._running:
-            with (self._folder / f"{part}.log").open("ab") as log:
-                self._log_start[part] = log.tell()
-                self._running[part] = subprocess.Popen(self._commands[part], stdout=log, stderr=log, cwd=ROOT)
+        """And wait until it is at work."""
+        earlier = len(self.log(part))
+        with (self._folder / f"{part}.log").open("ab") as log:
+            self._running[part] = subprocess.Popen(self.commands[part], stdout=log, stderr=log, cwd=ROOT)
+
+        def is_ready() -> bool:
+            self.check_running()
+            return _READY.get(part, b"") in self.log(part)[earlier:]
+
+        wait_until(is_ready, f"the {part}")
 
     def kill(self, part: str) -> None:
         if process := self._running.pop(part, None):
@@ -91,12 +130,16 @@ class Ward:
             if part == "board":  # Another program may be given the pseudo-terminal that it points to.
                 (self._folder / "board").unlink(missing_ok=True)
 
-    def wait_for_daemon(self) -> None:
-        def is_monitoring() -> bool:
-            self.check_running()
-            return b"ecg-monitor: monitoring " in self.log("daemon")[self._log_start["daemon"] :]
+    def send_signal(self, part: str, number: int) -> None:
+        if process := self._running.get(part):
+            process.send_signal(number)
 
-        wait_until(is_monitoring, "the daemon")
+    def refuse(self, refused: tuple[str, str] | None) -> None:
+        (self._folder / "acl").write_text(access_rules(refused))
+        self.send_signal("broker", signal.SIGHUP)
+
+    def acknowledge(self, alarm_id: str) -> None:
+        self._subscriber.publish("ecg/bed1/command", json.dumps({"command": "acknowledge", "id": alarm_id}))
 
     def check_running(self) -> None:
         for part, process in self._running.items():
@@ -104,7 +147,8 @@ class Ward:
                 raise RuntimeError(f"the {part} ended by itself: {self.log(part)[-1000:].decode()}")
 
     def log(self, part: str) -> bytes:
-        return (self._folder / f"{part}.log").read_bytes()
+        path = self._folder / f"{part}.log"
+        return path.read_bytes() if path.exists() else b""
 
     def notes(self, stage: str) -> list[dict[str, Any]]:
         """What benchmarks.witness wrote down, in order."""
@@ -119,16 +163,21 @@ class Ward:
         lines = [
             f"listener {self._port} 127.0.0.1",
             "allow_anonymous true",
+            f"acl_file {self._folder}/acl",
             f"user {pwd.getpwuid(os.getuid()).pw_name}",
             f"persistence_location {self._folder}/",
             *(line for line in example if line.startswith(_DELIVERY_OPTIONS)),
         ]
+        self.refuse(None)
         path = self._folder / "mosquitto.conf"
         path.write_text("\n".join(lines) + "\n")
         return path
 
     def _subscribe(self) -> None:
-        client, topics = self._subscriber, [("ecg/bed1/alarm", 1), ("ecg/bed1/strip", 1)]
+        client, topics = (
+            self._subscriber,
+            [("ecg/bed1/alarm", 1), ("ecg/bed1/strip", 1), ("ecg/bed1/alarms", 0)],
+        )
 
         def subscribe(*_: object) -> None:
             client.subscribe(topics)
@@ -142,4 +191,5 @@ class Ward:
         wait_until(lambda: self._is_subscribed, "the subscription")
 
     def _receive(self, payload: bytes | bytearray) -> None:
-        self.received.append((time.monotonic(), json.loads(payload)))
+        self.received.append((time.monotonic(), body := json.loads(payload)))
+        self.standing = body.get("alarms", self.standing)

@@ -1,6 +1,7 @@
 """`python -m benchmarks.witness LOG run ...` is the daemon, noting each alarm as it is decided and shown.
 
 The notes do not pass through the outbox or the broker, so they can be held against what arrives.
+With `--no-quota` anywhere, notifications are never held back as a flood.
 """
 
 import json
@@ -13,6 +14,7 @@ from monitor import Pipeline, cli
 from monitor.daemon.terminal import Terminal
 from monitor.events import Alarm, Event
 from monitor.mqtt.messages import Message
+from monitor.reach import notifier
 
 
 def main() -> int:
@@ -37,6 +39,9 @@ def main() -> int:
         publish(self, topic, message)
 
     Pipeline.push, Terminal.publish = noting_push, noting_publish  # type: ignore[method-assign]
+    if "--no-quota" in sys.argv:
+        sys.argv.remove("--no-quota")
+        notifier.URGENT_QUOTA = (1, 0.0)
     return cli.main(sys.argv[2:])
 
 

@@ -3,6 +3,13 @@
 from typing import Any
 
 UNCALIBRATED = "uncalibrated: its size is learned from the beats"
+# How an alarm is cleared when nobody saw its condition end.
+SIGNAL_LOST = "The signal was lost"
+LEFT_OPEN = "The monitor stopped during this alarm: whether the condition ended is not known"
+
+
+def alarm_words(name: str) -> str:
+    return name.replace("_", " ").capitalize().replace("pvcs", "PVCs")
 
 
 def describe_summary(summary: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.faults.inbox import Inbox
 from monitor.evaluation import datasets
 from tests.rigs import ROOT
 from tests.rigs.processes import Mosquitto, Process, wait_for
@@ -68,6 +69,13 @@ def stopped_broker(spawn, tmp_path):
 def broker(stopped_broker):
     stopped_broker.start()
     return stopped_broker
+
+
+@pytest.fixture
+def inbox(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with Inbox() as inbox:
+        yield inbox
 
 
 @pytest.fixture

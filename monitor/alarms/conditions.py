@@ -303,3 +303,5 @@ CONDITIONS = (
     ),
     Condition("frequent_pvcs", "low", _frequent_pvcs, clear_after_s=15, on_beats=True, on_the_clock=False),
 )
+# Under these the patient is not monitored.
+BLINDING = [condition.name for condition in CONDITIONS if condition.priority == "technical"]

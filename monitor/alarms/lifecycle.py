@@ -7,6 +7,7 @@ from monitor.alarms.conditions import CONDITIONS, Condition
 from monitor.alarms.facts import Facts
 from monitor.alarms.limits import AlarmLimits
 from monitor.events import MOST_URGENT_FIRST, Alarm, Priority
+from monitor.wording import SIGNAL_LOST
 
 # Of each name. An older one gives way: the newer ones call just as loudly.
 MAX_LATCHED = 5
@@ -24,6 +25,7 @@ class StandingAlarm:
     alarm: Alarm
     active: bool = True
     acknowledged: bool = False
+    end_unknown: bool = False  # It is latched because the signal or the monitor was lost, and may go on.
 
     @property
     def rank(self) -> tuple[int, bool]:
@@ -31,7 +33,8 @@ class StandingAlarm:
         return MOST_URGENT_FIRST.index(self.alarm.priority), not self.active
 
     def to_dict(self) -> dict[str, Any]:
-        return self.alarm.to_dict() | {"active": self.active, "acknowledged": self.acknowledged}
+        state = {"active": self.active, "acknowledged": self.acknowledged, "end_unknown": self.end_unknown}
+        return self.alarm.to_dict() | state
 
 
 class StandingAlarms:
@@ -101,7 +104,7 @@ class AlarmBoard(StandingAlarms):
             # An alarm that ends because the signal was lost must not read as a recovery.
             blind = facts.unreadable or facts.missing_s >= 1 or facts.leads_off_s
             lost = blind and condition.priority != "technical"
-            return [self._clear(name, t, "The signal was lost" if lost else f"No more {_words(name)}")]
+            return [self._clear(name, t, SIGNAL_LOST if lost else f"No more {_words(name)}")]
         self._last_true[name] = t
         alarm = self.active[name].alarm
         if alarm.priority != "technical" or t - alarm.t < self._limits.escalate_technical_s:
@@ -129,7 +132,7 @@ class AlarmBoard(StandingAlarms):
             kin = [one for one in self._latched if one.alarm.name == name]
             if len(kin) >= MAX_LATCHED:
                 self._latched.remove(kin[0])
-            self._latched.append(replace(ended, active=False))
+            self._latched.append(replace(ended, active=False, end_unknown=message == SIGNAL_LOST))
         return replace(ended.alarm, t=t, state="cleared", message=message)
 
 

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from monitor.cli import analyze, dashboard, demo, evaluate, explain, probe, report, run
+from monitor.cli import analyze, dashboard, demo, evaluate, explain, probe, report, run, try_alarm
 from monitor.cli.common import report as complain
 from monitor.errors import InputError
 
-COMMANDS = (demo, probe, run, dashboard, analyze, report, explain, evaluate)
+COMMANDS = (demo, probe, run, dashboard, try_alarm, analyze, report, explain, evaluate)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -35,6 +35,18 @@ def add_broker_access_arguments(parser: argparse.ArgumentParser) -> None:
     add("--key-file", metavar="FILE", help="the client certificate's key, unless that file holds it")
 
 
+def add_reach_arguments(parser: argparse.ArgumentParser) -> None:
+    """`monitor.reach.settings.load_reach` reads these."""
+    add = parser.add_argument_group("ways to reach a person").add_argument
+    add("--sound", action=argparse.BooleanOptionalAction, help="play alarm tones on this machine")
+    add("--sound-device", metavar="NAME", help="as `aplay -L` lists it (default: the first that is not HDMI)")
+    add("--notify", action="append", metavar="APPRISE_URL", help="where to send alarms; may be repeated")
+    add("--notify-file", metavar="FILE", help="such URLs, one a line (default: systemd credential notify)")
+    add("--heartbeat-url", metavar="URL", help="requested every 20 s while the patient is monitored")
+    add("--heartbeat-file", metavar="FILE", help="holds that URL (default: systemd credential heartbeat)")
+    add("--alarm-command", metavar="CMD", help="a program to run on alarm, such as a buzzer")
+
+
 def report(problem: object) -> None:
     print(f"ecg-monitor: {printable(str(problem))}", file=sys.stderr)
 

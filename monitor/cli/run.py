@@ -4,7 +4,12 @@ import argparse
 import signal
 from pathlib import Path
 
-from monitor.cli.common import add_broker_access_arguments, add_input_arguments, exit_on_signal
+from monitor.cli.common import (
+    add_broker_access_arguments,
+    add_input_arguments,
+    add_reach_arguments,
+    exit_on_signal,
+)
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -26,11 +31,11 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         metavar="DIR",
         help="where alarms outlive a restart (a board's default: ~/.local/state)",
     )
-    add("--alarm-command", metavar="CMD", help="a program to run on alarm, such as a buzzer")
     add("--record-dir", metavar="DIR", help="record the ECG in DIR/BED, as WFDB records")
     add("--record-quota-mb", type=float, metavar="MB", help="delete the oldest past this (default: 2000)")
     add("--config", type=Path, metavar="FILE", help="TOML settings; flags override them")
     add("--quiet", action=argparse.BooleanOptionalAction, help="print alarms but not each beat")
+    add_reach_arguments(parser)
     add_input_arguments(parser)
     add_broker_access_arguments(parser)
     parser.set_defaults(run=run)

@@ -4,19 +4,21 @@ import logging
 import math
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from monitor import Pipeline
 from monitor.analysis.timing import RATE_HZ, TICK
-from monitor.daemon.outbox import Outbox, standing_alarm
+from monitor.daemon.outbox import Outbox
+from monitor.daemon.outbox_file import standing_alarm
 from monitor.daemon.own_alarms import DaemonAlarms
 from monitor.daemon.settings import Settings
 from monitor.events import Alarm, Event
 from monitor.mqtt.messages import Command, Message, Output, iso_time, stamped, trace
 from monitor.sources import Block
 from monitor.sources.block import cut, join
+from monitor.wording import LEFT_OPEN
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +27,6 @@ STRIP_BEFORE_ONSET_S, STRIP_S = 6.0, 14.0
 # The pipeline keeps 60 s of waveform. A strip starts well inside that, and each push is far shorter.
 OLDEST_STRIP_START_S = 55.0
 LONGEST_PUSH_S = 1.0
-LEFT_OPEN = "The monitor stopped during this alarm: whether the condition ended is not known"
 
 
 def warm_up(settings: Settings, rate_hz: float) -> None:
@@ -52,7 +53,9 @@ class Bedside:
         self._standing: Message | None = None
         self._own_alarms = DaemonAlarms()
         self._outbox = outbox
-        self._raised_at: dict[str, str] = {}  # The `time` of each standing alarm.
+        self.resend: Callable[[str, Message], None] = lambda *_: None  # Takes what the last run left unsent.
+        self._ended: str | None = None
+        self._raised_at: dict[str, str | None] = {}  # The `time` of each standing alarm.
         self._held: list[Block]  # Less than a tick of signal.
         self._received: int
         self._fault: str | None
@@ -60,11 +63,7 @@ class Bedside:
 
     def start(self) -> None:
         """Take over from the last run, and publish what stands."""
-        if self._outbox and (entries := self._outbox.standing):
-            self._raised_at = {entry["id"]: entry.get("time", "") for entry in entries}
-            self._publish_own(self._own_alarms.inherit(0.0, map(standing_alarm, entries), LEFT_OPEN))
-        if self._outbox and self._outbox.read_problem:
-            self.raise_alarm("outbox_failed", self._outbox.read_problem)
+        self._watch_outbox()
         self.publish_standing()
 
     def push(self, block: Block, rate_hz: float, calibrated: bool = True, fault: str | None = None) -> None:
@@ -84,13 +83,13 @@ class Bedside:
             self.publish_standing()
         self._watch_outbox()
 
-    def raise_alarm(self, name: str, message: str) -> None:
-        """Raise a technical alarm about the daemon itself, unless it stands. Call from the event loop."""
-        self._publish_own(self._own_alarms.raise_(self._pipeline.t, name, message))
-
-    def clear_alarm(self, name: str, message: str) -> None:
-        """End an alarm of `raise_alarm`, if it stands."""
-        self._publish_own(self._own_alarms.clear(self._pipeline.t, name, message))
+    def follow(self, name: str, problem: str | None, all_clear: str) -> None:
+        """An alarm about the daemon itself stands while there is a problem. Call from the event loop."""
+        alarms, t = self._own_alarms, self._pipeline.t
+        if problem or name in alarms.active:
+            self._publish_own(
+                alarms.raise_(t, name, problem) if problem else alarms.clear(t, name, all_clear)
+            )
 
     def obey(self, command: Command) -> None:
         if command.name == "acknowledge":
@@ -99,6 +98,8 @@ class Bedside:
             if not acknowledged:
                 log.info("nothing to acknowledge")
             self._publish_events(acknowledged)
+            if self._outbox and self._outbox.loss in [alarm.message for alarm in acknowledged]:
+                self._outbox.forget_loss()
         elif command.name == "pause_audio":
             self._pause_ends_s = time.monotonic() + AUDIO_PAUSE_S
             self._standing = None  # A second pause moves the end, which subscribers must learn.
@@ -107,18 +108,18 @@ class Bedside:
             self._pause_ends_s = None
         self.publish_standing()
 
-    def finish(self) -> None:
+    def finish(self, was_stopped: bool = False) -> None:
         self._analyse_held()
         self._pause_ends_s = None
-        self._standing = None  # Sent again: the broker must confirm it, so one that has frozen is noticed.
         self._publish_events(self._pipeline.flush())
+        self._ended = "stopped" if was_stopped else "finished"
         self._publish_progress()
         self._publish_strips(due_by_t=math.inf)
 
     def publish_standing(self) -> None:
         """Publish `alarms` if it has changed."""
         left_s = 0.0 if self._pause_ends_s is None else self._pause_ends_s - time.monotonic()
-        standing = {"alarms": self._standing_alarms(), "audio_paused": left_s > 0}
+        standing = {"alarms": self._standing_alarms(), "audio_paused": left_s > 0, "ended": self._ended}
         if standing != self._standing:
             self._standing = standing
             until = iso_time(time.time() + left_s) if left_s > 0 else None
@@ -136,10 +137,14 @@ class Bedside:
         return [one.to_dict() | {"time": self._raised_at.get(one.alarm.id)} for one in standing]
 
     def _watch_outbox(self) -> None:
-        if self._outbox and (problem := self._outbox.problem):
-            self.raise_alarm("outbox_failed", problem)
-        else:
-            self.clear_alarm("outbox_failed", "The outbox works again")
+        if not (outbox := self._outbox):
+            return
+        if left := outbox.take_left():
+            for message in left.waiting:
+                self.resend(message["type"], message)
+            self._raised_at |= {entry["id"]: entry.get("time") for entry in left.standing}
+            self._publish_own(self._own_alarms.inherit(0.0, map(standing_alarm, left.standing), LEFT_OPEN))
+        self.follow("outbox_failed", outbox.problem, "The outbox works again")
 
     def _begin_stream(self, rate_hz: float, calibrated: bool) -> None:
         self._pipeline = Pipeline(

@@ -13,14 +13,15 @@ from monitor.daemon.publisher import MqttLink
 from monitor.daemon.recorder import Recorder
 from monitor.daemon.settings import Settings
 from monitor.daemon.state_dir import own_state_dir
-from monitor.daemon.systemd import Supervisor
 from monitor.daemon.terminal import Terminal
 from monitor.mqtt.messages import Command, Output
-from monitor.reach.command import AlarmCommand
+from monitor.reach.bedside import BedsideCalls
+from monitor.reach.ways import Reach
 from monitor.sources import Block, Source, make_source
 from monitor.sources.boards.board import Board
 from monitor.sources.boards.port import is_port
 from monitor.system.console import Console
+from monitor.system.systemd import Supervisor
 from monitor.system.tasks import race
 
 log = logging.getLogger(__name__)
@@ -30,15 +31,17 @@ END_PATIENCE_S, STOP_PATIENCE_S = 10.0, 2.0
 UNPACED_BACKLOG = 100
 # Even an unplugged board gives blocks, of missing samples. This long without one is a fault of ours.
 LONGEST_IDLE_S = 20
+WATCH_EVERY_S = 0.5
 
 
 def run(settings: Settings) -> int:
     """Monitor one bed. Returns the exit status."""
+    reach = Reach(settings.reach)
     with own_state_dir(settings) as outbox:
         source = _make_source(settings, outbox)
         warm_up(settings, source.rate_hz)
         with Console() as console:
-            return asyncio.run(Daemon(settings, source, console, outbox).run())
+            return asyncio.run(Daemon(settings, source, console, outbox, reach).run())
 
 
 def _make_source(settings: Settings, outbox: Outbox | None) -> Source:
@@ -51,7 +54,12 @@ def _make_source(settings: Settings, outbox: Outbox | None) -> Source:
 
 class Daemon:
     def __init__(
-        self, settings: Settings, source: Source, console: Console, outbox: Outbox | None = None
+        self,
+        settings: Settings,
+        source: Source,
+        console: Console,
+        outbox: Outbox | None = None,
+        reach: Reach | None = None,
     ) -> None:
         self._settings, self._source, self._outbox = settings, source, outbox
         self._supervisor = Supervisor()
@@ -61,9 +69,9 @@ class Daemon:
         self._bedside = Bedside(
             settings, source.rate_hz, source.speed, outputs, outbox, calibrated=source.calibrated
         )
-        self._alarm_command = AlarmCommand(settings.alarm_command, settings.bed)
-        if settings.alarm_command:
-            outputs.append(self._alarm_command)
+        self._reach = reach or Reach(settings.reach)
+        if self._reach.ways:
+            outputs.append(BedsideCalls(self._reach))
         self._recorder: Recorder | None = None
         if settings.record_dir:
             self._recorder = Recorder(
@@ -76,6 +84,7 @@ class Daemon:
                 settings.broker, settings.bed, self._bedside.obey, outbox, settings.home_assistant
             )
             outputs.append(self._link)
+            self._bedside.resend = self._link.publish
 
     async def run(self) -> int:
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -89,7 +98,7 @@ class Daemon:
         self._supervisor.ready()
         log.info("monitoring %s as %s", self._settings.source, self._settings.bed)
         if not self._link:
-            log.info("no broker is set, so alarms show only here")
+            log.info("no broker is set, so no dashboard shows this bed")
             await self._monitor()
             return 0
         self._describe_delivery()
@@ -126,14 +135,24 @@ class Daemon:
 
     async def _monitor(self) -> None:
         with self._recorder or contextlib.nullcontext():
-            await race(self._analyse_to_the_end(), self._alarm_command.run())
+            await race(self._analyse_to_the_end(), self._reach.run(), self._watch_own_parts())
 
     async def _analyse_to_the_end(self) -> None:
         guards = [self._refuse_to_idle()] if isinstance(self._source, Board) else []
         await race(self._analyse(), self._stop.wait(), *guards)
         self._supervisor.stopping()
-        self._bedside.finish()
-        await race(self._alarm_command.drain(END_PATIENCE_S), self._stop.wait())
+        self._bedside.finish(was_stopped=self._stop.is_set())
+        await race(self._reach.drain(END_PATIENCE_S), self._stop.wait())
+        await self._reach.drain(STOP_PATIENCE_S)
+
+    async def _watch_own_parts(self) -> None:
+        follow, link = self._bedside.follow, self._link
+        while True:
+            follow("reach_failed", self._reach.failure, "Every way of reaching a person works again")
+            if link:
+                follow("delivery_failed", link.problem, "The broker takes this bed's messages again")
+                follow("duplicate_bed", link.rivalry, "The other monitor has gone, and this one has the name")
+            await asyncio.sleep(WATCH_EVERY_S)
 
     async def _refuse_to_idle(self) -> None:
         # Counted, not timed: a machine that wakes from suspend has not idled.
@@ -148,10 +167,8 @@ class Daemon:
             return block
         while math.isinf(self._source.speed) and recorder.is_behind:  # noqa: ASYNC110 (a thread ends the wait)
             await asyncio.sleep(0.01)
-        if failure := recorder.failure:
-            self._bedside.raise_alarm("recording_failed", f"The ECG is not being recorded: {failure}")
-        else:
-            self._bedside.clear_alarm("recording_failed", "The ECG is being recorded again")
+        problem = recorder.failure and f"The ECG is not being recorded: {recorder.failure}"
+        self._bedside.follow("recording_failed", problem, "The ECG is being recorded again")
         return block._replace(samples_mv=recorder.take(*block, self._source.rate_hz, self._source.calibrated))
 
     async def _analyse(self) -> None:

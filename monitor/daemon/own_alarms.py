@@ -10,11 +10,13 @@ from monitor.events import Alarm
 
 class DaemonAlarms(StandingAlarms):
     def raise_(self, t: float, name: str, message: str) -> list[Alarm]:
-        if name in self.active:
+        """A new cause is a new episode, since the last may have been acknowledged."""
+        if name in self.active and self.active[name].alarm.message == message:
             return []
+        closed = self.clear(t, name, "Its cause has changed")
         alarm = Alarm(t, secrets.token_hex(6), name, "technical", "raised", t, message)
         self.active[name] = StandingAlarm(alarm)
-        return [alarm]
+        return [*closed, alarm]
 
     def clear(self, t: float, name: str, message: str) -> list[Alarm]:
         ended = self.active.pop(name, None)
@@ -28,7 +30,7 @@ class DaemonAlarms(StandingAlarms):
                 closed.append(replace(one.alarm, t=t, state="cleared", message=message))
             kin = sum(other.alarm.name == one.alarm.name for other in self._latched)
             if one.alarm.priority == "high" and not one.acknowledged and kin < MAX_LATCHED:
-                self._latched.append(replace(one, active=False))
+                self._latched.append(replace(one, active=False, end_unknown=one.active or one.end_unknown))
         return closed
 
     def standing(self) -> list[StandingAlarm]:

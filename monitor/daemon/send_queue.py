@@ -3,12 +3,13 @@
 import logging
 import time
 from collections import deque
+from collections.abc import Collection
 from typing import NamedTuple
 
 log = logging.getLogger(__name__)
 
 # Messages that each lane holds, in the order in which lanes are sent. A full lane loses its oldest.
-LANE_BOUNDS = {"repeat": 100, "alarm": 10_000, "alarms": 1, "live": 2_000, "strip": 100}
+LANE_BOUNDS = {"status": 1, "repeat": 100, "alarm": 10_000, "alarms": 1, "live": 2_000, "strip": 100}
 LIVE_TOPICS = ("vitals", "beat", "wave")
 STALE_S = 5.0
 # Longer than it takes to notice a dead connection.
@@ -29,7 +30,7 @@ class SendQueue:
         self._delivered: deque[tuple[float, Waiting]] = deque(maxlen=LANE_BOUNDS["repeat"])
 
     def __len__(self) -> int:
-        return sum(len(lane) for name, lane in self._lanes.items() if name != "repeat")
+        return sum(len(lane) for name, lane in self._lanes.items() if name not in ("status", "repeat"))
 
     @property
     def holds_alarms(self) -> bool:
@@ -42,9 +43,13 @@ class SendQueue:
             log.error("too many alarms wait for the broker; dropped the oldest: %s", lane[0].payload)
         lane.append(Waiting(topic, payload, time.monotonic()))
 
-    def first(self) -> Waiting | None:
+    def first(self, resting: Collection[str] = ()) -> Waiting | None:
+        """Of any topic but those."""
         self._drop_stale()
-        return next((lane[0] for lane in self._lanes.values() if lane), None)
+        return next((lane[0] for lane in self._lanes.values() if lane and lane[0].topic not in resting), None)
+
+    def alarms(self) -> list[Waiting]:
+        return [*self._lanes["repeat"], *self._lanes["alarm"]]
 
     def done(self, message: Waiting) -> None:
         for name, lane in self._lanes.items():

@@ -56,7 +56,7 @@ class Terminal:
     def _show_status(self) -> None:
         alarms, paused = self._standing["alarms"], self._standing["audio_paused"]
         parts = [f"HR {describe_rate(self._vitals['heart_rate'])}"]
-        parts += [alarm["name"].upper() + ("" if alarm["active"] else " (ended)") for alarm in alarms]
+        parts += [alarm["name"].upper() + _ending(alarm) for alarm in alarms]
         parts += ["audio paused"] if paused else []
         parts += [f"rhythm {self._vitals['rhythm'] or '--'}", f"quality {self._vitals['quality']:.0%}"]
         self._console.status(" | ".join(parts), PRIORITY_STYLES[alarms[0]["priority"]] if alarms else "7")
@@ -64,6 +64,10 @@ class Terminal:
         if sounding and not paused and time.monotonic() >= self._next_bell_s:
             self._next_bell_s = time.monotonic() + BELL_INTERVAL_S
             self._console.bell()
+
+
+def _ending(alarm: Message) -> str:
+    return "" if alarm["active"] else " (not known if ended)" if alarm.get("end_unknown") else " (ended)"
 
 
 def _clock(t: float) -> str:

@@ -2,15 +2,13 @@
 
 import hmac
 import ipaddress
-import os
 import re
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from monitor.errors import InputError
-from monitor.system.saved_text import read_saved_text
+from monitor.system.secret_files import find, read_secret
 
 LOOPBACK = "127.0.0.1"
 _TOKEN = re.compile(r"[!-~]{16,256}")
@@ -60,11 +58,7 @@ def load_access(host: str, port: int, token_file: str | None, server_names: Sequ
 
 
 def _read_token(name: str) -> str:
-    # The messages leave out the path, in case the token itself was typed there.
-    try:
-        token = read_saved_text(Path(os.path.expanduser(name)), 4096).strip()  # noqa: PTH111
-    except InputError as error:
-        raise InputError(f"token-file: {error}") from None
+    token = read_secret("token-file", find(name)).strip()
     if not _TOKEN.fullmatch(token):
         raise InputError("token-file must hold one word of 16 to 256 ASCII characters: openssl rand -hex 16")
     return token

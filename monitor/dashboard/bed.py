@@ -3,34 +3,58 @@
 import math
 from collections import deque
 
-from monitor.dashboard.trend import Trend
+from monitor.dashboard.history import History
+from monitor.dashboard.intake import MAX_STANDING_ALARMS
 from monitor.mqtt.messages import Message
 
 STALE_S = 4.0  # Leaves a second for the news to reach the screen.
 TRACE_KEPT_S = 15.0
 MAX_TRACE_MESSAGES = 128
-MAX_HISTORY = 200
-MAX_STRIPS = 50
+MAX_RETOLD = 256
+DUPLICATE_S = 7.0
+NOTHING_STANDS: Message = {"alarms": [], "paused_until_s": None, "run": None, "ended": None}
 
 
 class Bed:
     """`version` counts the ward's changes, so a browser can ask for those after the last one it saw."""
 
-    def __init__(self, now_s: float) -> None:
+    def __init__(self, now_s: float, history: History, standing: Message = NOTHING_STANDS) -> None:
         self.version = 0  # Of the summary.
-        self.state = "connecting"  # Or live, stale, offline.
+        self.state = "connecting"  # Or live, stale, offline, contested, finished.
+        self.knows_alarms = False  # Whether `standing` is how things are now.
+        self.faults: list[str] = []  # Any of unreachable, alarms and duplicate.
         self.watched_s = -math.inf  # When a browser last asked for the trace.
-        self.trend = Trend()
-        self.strips: dict[str, Message] = {}
+        self.history, self.standing = history, standing
+        self.new_high_ids: deque[str] = deque(maxlen=MAX_STANDING_ALARMS)
         self._online = True
-        self._expected_since_s = now_s
+        self._expected_since_s = self._alarms_due_since_s = now_s
+        self._standing_at_s: float | None = None
+        self._duplicate_at_s = self._contested_at_s = -math.inf
         self._vitals: Message | None = None
-        self._standing: Message = {"alarms": [], "paused_until_s": None}
+        self._runs: deque[str | None] = deque(maxlen=2)
+        self._raised_since: dict[str, Message] = {}  # Since `standing` came, which may be the last to come.
+        self._retold: deque[tuple[str, str]] = deque(maxlen=MAX_RETOLD)
         self._trace: deque[tuple[int, float, Message]] = deque(maxlen=MAX_TRACE_MESSAGES)
-        self._history: dict[str, Message] = {}
         self._history_version = 0
+        self._last_alarm = next(iter(history.alarms(1)), None)
 
-    def take(self, kind: str, message: Message, now_s: float, version: int) -> None:
+    @property
+    def vitals(self) -> Message | None:
+        """No number leaves here unless it is live."""
+        return self._vitals if self.state == "live" else None
+
+    @property
+    def alarms(self) -> list[Message]:
+        return self.standing["alarms"] + ([] if self.knows_alarms else list(self._raised_since.values()))
+
+    @property
+    def pause_left_s(self) -> int:
+        until_s, vitals = self.standing["paused_until_s"], self.vitals
+        return (
+            max(0, math.floor(until_s - vitals["time_s"])) if until_s and vitals and vitals["time_s"] else 0
+        )
+
+    def take(self, kind: str, message: Message, now_s: float, version: int, retained: bool = False) -> None:
         match kind:
             case "wave" | "beat":
                 self._trace.append((version, now_s, message))
@@ -42,43 +66,44 @@ class Bed:
                 if not self._online:
                     self._vitals = None
             case "vitals" if self._online:
-                self._vitals, self._expected_since_s = message, now_s
-                if message["heart_rate"] is not None:
-                    self.trend.add(now_s, message["heart_rate"], message["pvc_per_min"])
+                self._take_vitals(message, now_s)
             case "alarms":
-                self._standing = message
-                for alarm in reversed(message["alarms"]):  # It may have been raised before we listened.
-                    self._episode(alarm)["acknowledged"] |= alarm["acknowledged"]
+                self._take_standing(message, -math.inf if retained else now_s, version)
             case "alarm":
-                self._note_change(message)
+                self._take_change(message, now_s, version)
             case "strip":
-                self._keep_strip(message)
+                self.history.keep_strip(message)
+                self._history_version = version
         self.version = version
-        if kind in ("alarms", "alarm", "strip"):
-            self._history_version = version
+
+    def add_gap(self, since_s: float) -> None:
+        self.history.add_gap(since_s)
+        self._history_version = self.version
 
     def review(self, now_s: float, version: int) -> None:
-        """Bring `state` up to date, since silence changes it too."""
-        if not self._online:
-            state = "offline"
-        elif now_s - self._expected_since_s > STALE_S:
-            state = "stale"
-        else:
-            state = "live" if self._vitals else "connecting"
-        if state != self.state:
-            self.state, self.version = state, version
+        """Bring the state up to date, since silence changes it too."""
+        state = self._state_at(now_s)
+        knows_alarms = state == "live" and self._is_standing_fresh(now_s)
+        if state != "live":
+            self._alarms_due_since_s = now_s
+        faults = {
+            "unreachable": state in ("offline", "stale"),
+            "alarms": state == "live" and not knows_alarms and now_s - self._alarms_due_since_s > STALE_S / 2,
+            "duplicate": now_s - self._duplicate_at_s < DUPLICATE_S,
+        }
+        found = state, knows_alarms, [name for name, holds in faults.items() if holds]
+        if found != (self.state, self.knows_alarms, self.faults):
+            (self.state, self.knows_alarms, self.faults), self.version = found, version
 
     def summary(self) -> Message:
-        """No number leaves here unless it is live."""
-        vitals = self._vitals if self.state == "live" else None
-        until_s = self._standing["paused_until_s"]
-        pause_left_s = until_s - vitals["time_s"] if until_s and vitals and vitals["time_s"] else 0
         return {
             "state": self.state,
-            "vitals": vitals,
-            "alarms": self._standing["alarms"],
-            "pause_left_s": max(0, math.floor(pause_left_s)),
-            "last_alarm": next(reversed(self._history.values()), None),
+            "knows_alarms": self.knows_alarms,
+            "faults": self.faults,
+            "vitals": self.vitals,
+            "alarms": self.alarms,
+            "pause_left_s": self.pause_left_s,
+            "last_alarm": self._last_alarm,
             "history_version": self._history_version,
         }
 
@@ -90,35 +115,63 @@ class Bed:
             if version > after_version and now_s - at_s < TRACE_KEPT_S
         ]
 
-    def history(self) -> list[Message]:
-        """The latest first."""
-        return [one | {"has_strip": one["id"] in self.strips} for one in reversed(self._history.values())]
+    def _state_at(self, now_s: float) -> str:
+        is_silent = now_s - self._expected_since_s > STALE_S
+        if self.standing["ended"] == "finished" and (is_silent or not self._vitals):
+            return "finished"
+        if now_s - self._contested_at_s < DUPLICATE_S:
+            return "contested"
+        if not self._online:
+            return "offline"
+        return "stale" if is_silent else "live" if self._vitals else "connecting"
 
-    def _episode(self, alarm: Message) -> Message:
-        if alarm["id"] not in self._history:
-            known = {key: alarm[key] for key in ("id", "name", "priority", "message")}
-            raised_s = alarm["time_s"] if alarm.get("state", "raised") == "raised" else None
-            self._history[alarm["id"]] = known | {"time_s": raised_s, "ended_s": None, "acknowledged": False}
-            _trim(self._history, MAX_HISTORY)
-        return self._history[alarm["id"]]
+    def _is_standing_fresh(self, now_s: float) -> bool:
+        """A bed of an earlier release names no run, and sends `alarms` only when they change."""
+        if not self._vitals or self._standing_at_s is None:
+            return False
+        run = self._vitals["run"]
+        return run is None or (run == self.standing["run"] and now_s - self._standing_at_s <= STALE_S)
 
-    def _note_change(self, alarm: Message) -> None:
-        """A repeat changes nothing."""
-        episode = self._episode(alarm)
-        if alarm["state"] == "raised":
-            episode.update(time_s=alarm["time_s"], message=alarm["message"])
-        elif alarm["state"] == "cleared":
-            episode.update(ended_s=alarm["time_s"], end_message=alarm["message"])
-        else:
-            episode["acknowledged"] = True
+    def _take_vitals(self, vitals: Message, now_s: float) -> None:
+        self._vitals, self._expected_since_s = vitals, now_s
+        run = vitals["run"]
+        if run != self.standing["run"] and self.standing["ended"]:
+            self.standing = self.standing | {"ended": None}
+        if vitals["heart_rate"] is None:  # As in a will, which may come late.
+            return
+        self.history.add_rate(vitals["heart_rate"], vitals["pvc_per_min"])
+        if not self._runs or run != self._runs[-1]:
+            if (
+                run in self._runs
+            ):  # Two daemons take turns, since their ACL keeps each from hearing the other.
+                self._duplicate_at_s = self._contested_at_s = now_s
+            self._runs.append(run)
 
-    def _keep_strip(self, strip: Message) -> None:
-        known = self.strips.get(strip["id"])
-        if not known or len(strip["samples_uv"]) > len(known["samples_uv"]):
-            self.strips[strip["id"]] = strip
-            _trim(self.strips, MAX_STRIPS)
+    def _take_standing(self, message: Message, at_s: float, version: int) -> None:
+        standing = {key: message[key] for key in NOTHING_STANDS}
+        if standing["alarms"] != self.standing["alarms"]:
+            for alarm in reversed(standing["alarms"]):  # It may have been raised before we listened.
+                self._note(alarm, version)
+        for change in message["recent"]:
+            if (key := (change["id"], change["state"])) not in self._retold:
+                self._retold.append(key)
+                self._note(change, version)
+        self.standing, self._standing_at_s = standing, at_s
+        self._raised_since.clear()
 
+    def _take_change(self, change: Message, now_s: float, version: int) -> None:
+        is_news, is_raised = self._note(change, version), change["state"] == "raised"
+        if change["name"] == "duplicate_bed":
+            self._duplicate_at_s = now_s if is_raised else -math.inf
+        elif is_raised and is_news and len(self._raised_since) < MAX_STANDING_ALARMS:
+            self._raised_since[change["id"]] = change | {"active": True, "acknowledged": False}
+        elif change["state"] == "acknowledged" or (not is_raised and change["priority"] != "high"):
+            self._raised_since.pop(change["id"], None)
 
-def _trim(entries: dict[str, Message], most: int) -> None:
-    while len(entries) > most:
-        del entries[next(iter(entries))]
+    def _note(self, alarm: Message, version: int) -> bool:
+        if not self.history.note(alarm):
+            return False
+        self._history_version, self._last_alarm = version, next(iter(self.history.alarms(1)), None)
+        if alarm["priority"] == "high" and alarm.get("state", "raised") == "raised":
+            self.new_high_ids.append(alarm["id"])
+        return True

@@ -15,6 +15,7 @@ from monitor.mqtt.messages import SCHEMA, Message
 MAX_PAYLOAD_BYTES = 65536
 MAX_TEXT_CHARS = 300
 MAX_STANDING_ALARMS = 64
+MAX_RECENT = 8
 MAX_DETAILS = 24
 MAX_WAVE_SAMPLES, MAX_STRIP_SAMPLES = 1024, 8192
 MAX_PULSES = 128
@@ -53,6 +54,7 @@ def _vitals(body: Message) -> Message:
         raise Malformed("heart_rate is missing")
     return {
         "time_s": _unix_s(body.get("time")),
+        "run": _text_or_none(body, "run"),
         "heart_rate": _number_or_none(body, "heart_rate", 0, 999),
         "rhythm": None if body.get("rhythm") is None else _text(body, "rhythm"),
         "quality": _number_or_none(body, "quality", 0, 1),
@@ -120,11 +122,26 @@ def _standing(body: Message) -> Message:
         raise Malformed("alarms must be a list")
     alarms = [
         _alarm(entry)
-        | {"active": entry.get("active") is not False, "acknowledged": entry.get("acknowledged") is True}
+        | {"active": entry.get("active") is not False}
+        | {key: entry.get(key) is True for key in ("acknowledged", "end_unknown")}
         for entry in map(_object, body["alarms"][:MAX_STANDING_ALARMS])
     ]
     paused = body.get("audio_paused") is True
-    return {"alarms": alarms, "paused_until_s": _unix_s(body.get("audio_paused_until")) if paused else None}
+    return {
+        "alarms": alarms,
+        "paused_until_s": _unix_s(body.get("audio_paused_until")) if paused else None,
+        "run": _text_or_none(body, "run"),
+        "ended": _text_or_none(body, "ended"),
+        "recent": _recent(body.get("recent")),
+    }
+
+
+def _recent(value: Any) -> list[Message]:
+    """Lenient: the past must not cost the present."""
+    try:
+        return [_alarm_change(_object(one)) for one in value[:MAX_RECENT]] if isinstance(value, list) else []
+    except Malformed:
+        return []
 
 
 def _object(value: Any) -> Message:
@@ -136,7 +153,11 @@ def _object(value: Any) -> Message:
 def _text(body: Message, key: str) -> str:
     if not isinstance(body.get(key), str):
         raise Malformed(f"{key} must be text")
-    return body[key][:MAX_TEXT_CHARS]
+    return body[key][:MAX_TEXT_CHARS].encode(errors="replace").decode()  # JSON can hold half a character.
+
+
+def _text_or_none(body: Message, key: str) -> str | None:
+    return _text(body, key) if isinstance(body.get(key), str) else None
 
 
 def _number(body: Message, key: str, low: float = -1e10, high: float = 1e10) -> float:
@@ -163,9 +184,10 @@ def _details(value: Any) -> Message:
 def _unix_s(text: Any) -> float | None:
     try:
         moment = datetime.fromisoformat(text)
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        unix_s = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     except (TypeError, ValueError, OverflowError):
         return None
+    return unix_s if 0 <= unix_s < 1e11 else None
 
 
 _READERS: dict[str, Callable[[Message], Message]] = {

@@ -57,6 +57,8 @@ class _Connection:
         self._client: aiomqtt.Client | None = None
         self._confirmed_s = -math.inf
         self._last_problem = ""
+        # The broker keeps the alarms of a lasting session while the dashboard is away.
+        self._session = ward.store.client_id if qos else None
         self._purpose = "alarms" if qos else "vitals"
 
     @property
@@ -102,7 +104,8 @@ class _Connection:
                     ward.receive(message.topic.value, message.payload, message.retain)
 
         return self._broker.client(
-            identifier=f"ecg-dashboard:{secrets.token_hex(4)}",
+            identifier=self._session or f"ecg-dashboard:{secrets.token_hex(4)}",
+            clean_session=self._session is None,
             queue_type=Unqueued,
             logger=_client_log,
             timeout=REPLY_TIMEOUT_S,

@@ -7,7 +7,7 @@ import logging
 import os
 import signal
 import socket
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,14 @@ from aiohttp.typedefs import Handler
 from monitor.dashboard.access import Access, is_same_origin
 from monitor.dashboard.bed import Bed
 from monitor.dashboard.link import Link
+from monitor.dashboard.settings import Settings
+from monitor.dashboard.store import Store
 from monitor.dashboard.ward import Ward
+from monitor.dashboard.watch import Watch
 from monitor.errors import InputError
-from monitor.mqtt.broker import Broker
 from monitor.mqtt.messages import Message, parse_command, to_json
+from monitor.reach.ways import Reach
+from monitor.system.state_folder import own_folder, state_home
 from monitor.system.tasks import race
 
 STATIC = Path(__file__).with_name("static")
@@ -43,38 +47,43 @@ _http_log.addFilter(
 )
 
 
-def run(broker: Broker, access: Access, announce: Callable[[str], None]) -> None:
+def run(settings: Settings, announce: Callable[[str], None]) -> None:
     """Until a signal ends it."""
+    reach, broker = Reach(settings.reach), settings.broker
 
-    async def main() -> None:
+    async def main(store: Store) -> None:
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        async with serving(broker, access) as (url, link):
+        async with serving(settings, store, reach) as (url, work):
             announce(url)
-            await race(link.run(), stop.wait())
+            await race(work(), stop.wait())
 
-    asyncio.run(main())
+    default = state_home() / "dashboards" / f"{broker.host}:{broker.port}"
+    with own_folder(settings.state_dir, default) as folder, contextlib.closing(Store(folder)) as store:
+        asyncio.run(main(store))
 
 
 @contextlib.asynccontextmanager
 async def serving(
-    broker: Broker, access: Access, progress: Callable[[], str] = lambda: ""
-) -> AsyncIterator[tuple[str, Link]]:
-    """The page's address, and the link that feeds it, which the caller must run.
+    settings: Settings, store: Store, reach: Reach, progress: Callable[[], str] = lambda: ""
+) -> AsyncIterator[tuple[str, Callable[[], Awaitable[None]]]]:
+    """The page's address, and the work behind it, which the caller must run.
 
     A caller that is starting a bed itself says with `progress` why the page has none yet.
     """
-    ward = Ward()
-    link = Link(broker, ward)
-    with _listen(access) as listener:
-        app = _Site(ward, link, access, progress).application()
+    ward = Ward(store, settings.keep_days)
+    link = Link(settings.broker, ward)
+    watch = Watch(ward, reach, lambda: link.is_up)
+    with _listen(settings.access) as listener:
+        app = _Site(ward, link, watch, settings.access, progress).application()
         runner = web.AppRunner(app, access_log=None, logger=_http_log, shutdown_timeout=1)
         await runner.setup()
         try:
             await web.SockSite(runner, listener).start()
-            yield _url(listener), link
+            yield _url(listener), lambda: race(link.run(), watch.run(), reach.run())
         finally:
+            ward.save()
             await runner.cleanup()
 
 
@@ -95,13 +104,24 @@ def _url(listener: socket.socket) -> str:
 
 
 class _Site:
-    def __init__(self, ward: Ward, link: Link, access: Access, progress: Callable[[], str]) -> None:
+    def __init__(
+        self, ward: Ward, link: Link, watch: Watch, access: Access, progress: Callable[[], str]
+    ) -> None:
+        self._watch = watch
         self._ward, self._link, self._access, self._progress = ward, link, access, progress
         self._files = {path.name: path.read_bytes() for path in STATIC.rglob("*") if path.suffix in _TYPES}
 
     def application(self) -> web.Application:
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_REQUEST_BYTES)
-        for handler in (self.changes, self.history, self.trend, self.strip, self.command):
+        for handler in (
+            self.changes,
+            self.history,
+            self.trend,
+            self.strip,
+            self.command,
+            self.silence,
+            self.remove,
+        ):
             app.router.add_post(f"/api/{handler.__name__}", handler)
         app.router.add_get("/{name:[^/]*}", self._file)
         return app
@@ -133,18 +153,22 @@ class _Site:
             raise web.HTTPBadRequest(text=f"traces must give a version for at most {MAX_TRACES} beds")
         await asyncio.sleep(POLL_HOLD_S)
         changes = self._ward.changes(asked["epoch"], asked["version"], traces)
-        return _json(changes | {"broker_up": self._link.is_up, "progress": self._progress()})
+        station = {"faults": self._watch.own_faults, "silenced": list(self._watch.silenced)}
+        return _json(changes | station | {"broker_up": self._link.is_up, "progress": self._progress()})
 
     async def history(self, request: web.Request) -> web.Response:
-        return _json({"alarms": self._bed(await _fields(request, bed=str)).history()})
+        asked = await _fields(request, bed=str)
+        return _json({"alarms": self._bed(asked).history.alarms(), "gaps": self._ward.gaps(asked["bed"])})
 
     async def trend(self, request: web.Request) -> web.Response:
         asked = await _fields(request, bed=str, span_s=int)
-        return _json(self._bed(asked).trend.columns(self._ward.clock(), asked["span_s"]))
+        return _json(
+            self._bed(asked).history.trend(asked["span_s"]) | {"gaps": self._ward.gaps(asked["bed"])}
+        )
 
     async def strip(self, request: web.Request) -> web.Response:
         asked = await _fields(request, bed=str, id=str)
-        if not (strip := self._bed(asked).strips.get(asked["id"])):
+        if not (strip := self._bed(asked).history.strip(asked["id"].encode(errors="replace").decode())):
             raise web.HTTPNotFound(text="no such strip")
         return _json(strip)
 
@@ -157,6 +181,19 @@ class _Site:
             raise web.HTTPBadRequest(text=str(error)) from None
         if not await self._link.command(asked["bed"], asked["command"]):
             raise web.HTTPServiceUnavailable(text="no link to the broker")
+        return _json({})
+
+    async def silence(self, request: web.Request) -> web.Response:
+        asked = await _fields(request, keys=list)
+        self._watch.silence(key for key in asked["keys"] if isinstance(key, str))
+        return _json({})
+
+    async def remove(self, request: web.Request) -> web.Response:
+        asked = await _fields(request, bed=str)
+        self._bed(asked)
+        # Without the broker every bed looks silent.
+        if not (self._link.is_up and self._ward.remove(asked["bed"])):
+            raise web.HTTPConflict(text="Only a bed that has stopped reporting can be removed.")
         return _json({})
 
     def _bed(self, asked: Message) -> Bed:

@@ -1,25 +1,25 @@
 """How to reach an MQTT broker: its address, TLS and login. Every client of ours is made here."""
 
-import os
 import re
 import socket
 import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 from urllib.parse import urlsplit
 
-from monitor.errors import InputError
-from monitor.system.saved_text import read_saved_text
+import aiomqtt
 
-if TYPE_CHECKING:
-    import aiomqtt
+from monitor.errors import InputError
+from monitor.system.secret_files import credential, find, read_secret
+from monitor.system.settings_file import TEXT
+
+Client = TypeVar("Client", bound=aiomqtt.Client)
 
 PASSWORD_CREDENTIAL = "mqtt-password"
-MAX_LOGIN_BYTES = 4096
 TLS_SETTINGS = ("ca_file", "cert_file", "key_file")
 ACCESS_SETTINGS = ("username", "password_file", *TLS_SETTINGS)
+BROKER_SETTINGS = dict.fromkeys(("broker", *ACCESS_SETTINGS), TEXT)
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,9 @@ class Broker:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
-    def client(self, **options: Any) -> "aiomqtt.Client":
+    def client(self, kind: type[Client] = aiomqtt.Client, **options: Any) -> Client:  # type: ignore[assignment]
         """A new client, not yet connected. The options are those of `aiomqtt.Client`."""
-        import aiomqtt
-
-        return aiomqtt.Client(
+        return kind(
             self.host,
             self.port,
             username=self.username,
@@ -86,38 +84,23 @@ def parse_broker(url: str) -> Broker:
     return Broker(host, port or (8883 if tls else 1883), tls)
 
 
-def _credential(name: str) -> Path | None:
-    folder = os.environ.get("CREDENTIALS_DIRECTORY")
-    return Path(folder, name) if folder and os.access(Path(folder, name), os.F_OK) else None
-
-
-def _find(name: str) -> Path:
-    return _credential(name) or Path(os.path.expanduser(name))  # noqa: PTH111  # Path's raises on ~nobody.
-
-
 def _password(given: Mapping[str, str]) -> str | None:
     if "username" not in given:
         if "password_file" in given:
             raise InputError("password_file needs a username")
         return None
-    path = _find(given["password_file"]) if "password_file" in given else _credential(PASSWORD_CREDENTIAL)
+    path = find(given["password_file"]) if "password_file" in given else credential(PASSWORD_CREDENTIAL)
     if path is None:
         return None
-    # The messages leave out the path, in case the password itself was typed there.
-    try:
-        password = read_saved_text(path, MAX_LOGIN_BYTES).strip(" \t\n")
-    except InputError as error:
-        raise InputError(f"password_file: {error}") from None
+    password = read_secret("password_file", path)
     if not password or "\n" in password:
         raise InputError("password_file must hold one line, the password")
-    if "\ufffd" in password or "\0" in password:
-        raise InputError("password_file holds a character that cannot be read; save it as UTF-8")
     return password
 
 
 def _tls_context(given: Mapping[str, str]) -> ssl.SSLContext:
     """Always checks the broker's certificate and name."""
-    paths = {name: _find(given[name]) for name in TLS_SETTINGS if name in given}
+    paths = {name: find(given[name]) for name in TLS_SETTINGS if name in given}
     if "key_file" in paths and "cert_file" not in paths:
         raise InputError("key_file needs a cert_file")
     for name, path in paths.items():

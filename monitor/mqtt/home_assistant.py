@@ -3,16 +3,16 @@
 from importlib.metadata import version
 from typing import get_args
 
-from monitor.alarms.conditions import CONDITIONS
+from monitor.alarms.conditions import BLINDING, CONDITIONS
 from monitor.events import Rhythm
 from monitor.mqtt.messages import Message
+from monitor.wording import alarm_words
 
 BIRTH_TOPIC = "homeassistant/status"
 BED_PATTERN = r"[A-Za-z0-9_-]+"  # Home Assistant ignores a discovery topic with any other character.
 EXPIRE_AFTER_S = 5
-DAEMON_ALARMS = ("outbox_failed", "recording_failed")
+DAEMON_ALARMS = ("outbox_failed", "recording_failed", "delivery_failed", "duplicate_bed", "reach_failed")
 ALARM_NAMES = (*(condition.name for condition in CONDITIONS), *DAEMON_ALARMS)
-_BLINDING = [condition.name for condition in CONDITIONS if condition.priority == "technical"]
 _KNOWN_WITHOUT_AN_ECG = ("no_data", *DAEMON_ALARMS)
 
 
@@ -77,14 +77,14 @@ def _vitals(topics: str) -> dict[str, Message]:
 
 
 def _alarms(topics: str) -> dict[str, Message]:
-    is_blind = _any_alarm(f"selectattr('name', 'in', {_BLINDING})")
+    is_blind = _any_alarm(f"selectattr('name', 'in', {BLINDING})")
 
     def sensor(key: str, filters: str) -> Message:
         # With no ECG to read, the lack of an alarm says nothing about the heart.
         unknown = "" if key in _KNOWN_WITHOUT_AN_ECG else f"'None' if {is_blind} else "
         return {
             "platform": "binary_sensor",
-            "name": key.replace("_", " ").capitalize().replace("pvcs", "PVCs"),
+            "name": alarm_words(key),
             "device_class": "problem",
             "state_topic": f"{topics}/alarms",
             "expire_after": EXPIRE_AFTER_S,

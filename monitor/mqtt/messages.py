@@ -51,6 +51,15 @@ def trace(kind: str, start_t: float, rate_hz: float, samples_mv: np.ndarray) -> 
     return {"type": kind, "t": start_t, "rate_hz": rate_hz, "samples_mv": samples}
 
 
+def thinned(strip: Message, step: int) -> Message:
+    """One sample in each `step`: the largest, so that no QRS is lost."""
+    if step == 1:
+        return strip
+    samples = strip["samples_mv"]
+    kept = [max(samples[k : k + step], key=lambda mv: abs(mv or 0)) for k in range(0, len(samples), step)]
+    return strip | {"rate_hz": strip["rate_hz"] / step, "samples_mv": kept}
+
+
 @dataclass(frozen=True)
 class Command:
     name: str

@@ -18,9 +18,12 @@ import aiomqtt
 import amqtt.broker
 
 from monitor.daemon.terminal import Terminal
-from monitor.dashboard.access import Access
 from monitor.dashboard.server import serving
+from monitor.dashboard.settings import Settings
+from monitor.dashboard.store import Store
 from monitor.mqtt.broker import Broker
+from monitor.reach.settings import ReachSettings
+from monitor.reach.ways import Reach
 from monitor.system.console import Console
 from monitor.system.tasks import race
 
@@ -85,7 +88,7 @@ async def _demonstrate(console: Console, port: Path, seconds: float) -> None:
     progress = _Progress(console)
     async with (
         embedded_broker() as broker,
-        serving(broker, Access(), progress.text) as (url, link),
+        serving(Settings(broker), Store(), Reach(ReachSettings()), progress.text) as (url, work),
         broker.client() as subscriber,
     ):
         await subscriber.subscribe([(f"ecg/{BED}/{topic}", 1) for topic in SHOWN_TOPICS])
@@ -95,7 +98,7 @@ async def _demonstrate(console: Console, port: Path, seconds: float) -> None:
         console.line("The first start can take a minute or more, while the signal processing is compiled.")
         show = functools.partial(_show, subscriber, Terminal(console), progress, seconds)
         try:
-            await race(_play(show, broker, port, stop), link.run(), progress.show())
+            await race(_play(show, broker, port, stop), work(), progress.show())
         except _PartEnded:
             if not stop.is_set():  # Ctrl-C reaches the other processes too.
                 raise

@@ -144,13 +144,13 @@ def test_a_late_announcement_of_the_rate_closes_no_data(bed):
 def test_an_alarm_of_the_daemon_travels_like_any_other(bed):
     bedside, messages = bed
     for _ in range(2):
-        bedside.raise_alarm("recording_failed", "The disk is full")
+        bedside.follow("recording_failed", "The disk is full", "Recording again")
     (standing,) = messages.of("alarms")[-1]["alarms"]
     assert (standing["name"], standing["priority"]) == ("recording_failed", "technical")
     bedside.obey(Command("acknowledge", standing["id"]))
     assert messages.of("alarms")[-1]["alarms"][0]["acknowledged"]
     for _ in range(2):
-        bedside.clear_alarm("recording_failed", "Recording again")
+        bedside.follow("recording_failed", None, "Recording again")
     assert [m["state"] for m in messages.of("alarm")] == ["raised", "acknowledged", "cleared"]
     assert messages.of("alarms")[-1]["alarms"] == []
 

@@ -8,11 +8,10 @@ import sys
 
 import pytest
 
-from benchmarks import faults, latency
-from monitor.daemon import publisher
-from monitor.daemon.bedside import LEFT_OPEN
+from monitor.daemon import courier, publisher
 from monitor.mqtt.broker import Broker
 from monitor.system.tasks import race
+from monitor.wording import LEFT_OPEN
 from tests.rigs.delivery import alarm, until
 from tests.rigs.processes import PATIENCE_S, wait_for
 
@@ -43,37 +42,11 @@ def test_alarms_outlive_a_crash_and_the_board_may_be_gone_afterwards(tmp_path, s
 def test_alarms_are_delivered_while_no_file_can_be_written(tmp_path, broker, board, daemon):
     subscriber = broker.subscribe()
     board("--scenario", "asystole", "--speed", 20)
-    (tmp_path / "state/outbox.sqlite3-journal").mkdir(parents=True)  # Unlike a mode, this stops root too.
+    (tmp_path / "state/outbox.new").mkdir(parents=True)  # Unlike a mode, this stops root too.
     process = daemon("--state-dir", tmp_path / "state")
     subscriber.wait_for("alarm", name="outbox_failed", state="raised")
     subscriber.wait_for("strip", name="asystole")
     assert process.stop(signal.SIGTERM) == 0
-
-
-def test_a_short_fault_run_loses_nothing(tmp_path, stopped_broker):
-    counts, found = faults.run(rounds=3, seed=1, folder=tmp_path)
-    assert not any(found.values()), found
-    assert counts["Alarms raised"] >= 2 and all(counts[f"Kills of the {part}"] for part in faults.PARTS)
-
-
-def test_the_fault_run_would_notice_each_fault():
-    raised = {"id": "a", "name": "asystole", "state": "raised", "message": "", "time": "1"}
-    cleared, strips = raised | {"state": "cleared"}, [{"id": "a"}]
-
-    def found(received, strips=strips):
-        outcome = faults.judge([], [raised, cleared], received, strips)
-        return [name for name, count in outcome.faults.items() if count]
-
-    assert found([raised, cleared, raised]) == []
-    assert found([raised]) == ["Changes lost", "Episodes never closed"]
-    assert found([cleared, raised]) == ["Changes out of order"]
-    assert found([raised | {"time": "2"}, cleared]) == ["Changes whose time or text differs"]
-    assert found([raised, cleared], strips=[]) == ["Alarms without a strip"]
-
-
-def test_the_latency_benchmark_pairs_decisions_with_arrivals(stopped_broker):
-    latencies_ms = latency.measure_latencies_ms(2)
-    assert len(latencies_ms) == 2 and min(latencies_ms) > 0
 
 
 def test_a_name_that_does_not_resolve_is_tried_until_it_does(broker, monkeypatch, caplog):
@@ -97,7 +70,7 @@ def test_a_name_that_does_not_resolve_is_tried_until_it_does(broker, monkeypatch
 
 def test_a_half_dead_connection_is_replaced(broker, monkeypatch):
     """A relay swallows all that the first connections carry, and closes neither end."""
-    monkeypatch.setattr(publisher, "REPLY_TIMEOUT_S", 1.0)
+    monkeypatch.setattr(courier, "REPLY_TIMEOUT_S", 1.0)
     monkeypatch.setattr(publisher, "FAREWELL_TIMEOUT_S", 0.1)
     subscriber, writers, dead = broker.subscribe(), [], []
 

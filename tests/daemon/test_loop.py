@@ -47,8 +47,9 @@ def test_a_real_record_then_a_standstill(data_dir, tmp_path, broker, board, daem
     assert (alarm["schema"], alarm["bed"], alarm["priority"]) == (1, "bed1", "high")
     assert abs((datetime.now(UTC) - datetime.fromisoformat(alarm["time"])).total_seconds()) < 120
 
-    qos = {topic: message.qos for topic, body, message in subscriber.received}
-    assert qos == {"status": 1, "alarm": 1, "alarms": 1, "strip": 1, "vitals": 0, "beat": 0, "wave": 0}
+    qos = {(topic, message.qos) for topic, body, message in subscriber.received}
+    sure, live = ("status", "alarm", "alarms", "strip"), ("vitals", "beat", "wave", "alarms")
+    assert qos == {(topic, 1) for topic in sure} | {(topic, 0) for topic in live}
     assert broker.retained().keys() == {"status", "alarms", "vitals"}
 
 

@@ -8,13 +8,16 @@ import threading
 import pytest
 
 from monitor.daemon import outbox as outbox_module
-from monitor.daemon.bedside import LEFT_OPEN, Bedside
+from monitor.daemon import outbox_file
+from monitor.daemon.bedside import Bedside
 from monitor.daemon.outbox import Outbox
 from monitor.daemon.settings import Settings
 from monitor.daemon.state_dir import default_state_dir, own_state_dir
 from monitor.errors import InputError
 from monitor.mqtt.broker import Broker
 from monitor.mqtt.messages import Command
+from monitor.system.database import Unavailable
+from monitor.wording import LEFT_OPEN
 from tests.rigs.bedside import Messages, scenario
 from tests.rigs.processes import wait_for
 
@@ -64,7 +67,8 @@ def test_an_open_high_alarm_is_closed_and_stays_latched_until_acknowledged(resta
 
     bedside, later, _ = restart()
     assert not later.of("alarm") and standing(later) == [("asystole", False)]
-    assert later.of("alarms")[-1]["alarms"][0]["time"] == raised["time"]
+    (latched,) = later.of("alarms")[-1]["alarms"]
+    assert (latched["time"], latched["end_unknown"]) == (raised["time"], True)
     bedside.obey(Command("acknowledge", raised["id"]))
     assert changes(later) == [("asystole", "acknowledged")]
     assert standing(restart()[1]) == []
@@ -111,35 +115,79 @@ def change_file(path, statement, *values):
 DAMAGE = {
     "garbage": lambda path: path.write_bytes(b"not a database" * 500),
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:5000]),
-    "a later format": lambda path: change_file(path, "PRAGMA user_version = 2"),
+    "cut to nothing": lambda path: path.write_bytes(b""),
 }
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_an_unreadable_file_is_set_aside_and_reported(restart, damage):
+def test_a_damaged_file_is_set_aside_and_an_alarm_stands_until_it_is_acknowledged(restart, damage):
     bedside, _, outbox = restart()
     bedside.push(scenario("asystole", 25), 250)
     DAMAGE[damage](outbox.path)
     damaged = outbox.path.read_bytes()
     bedside, messages, _ = restart()
-    bedside.push(scenario("sinus", 0.1), 250)
     bedside.push(scenario("asystole", 25), 250)
-    assert changes(messages) == [
-        ("outbox_failed", "raised"),
-        ("outbox_failed", "cleared"),
-        ("asystole", "raised"),
-    ]
+    assert changes(messages) == [("outbox_failed", "raised"), ("asystole", "raised")]
     assert outbox.path.with_suffix(".unreadable").read_bytes() == damaged
+    bedside, messages, _ = restart()
+    assert standing(messages) == [("asystole", False), ("outbox_failed", True)]
+    bedside.obey(Command("acknowledge"))
+    bedside.push(scenario("sinus", 0.1), 250)
+    assert standing(messages) == standing(restart()[1]) == []
+
+
+def test_no_bad_byte_changes_what_is_read_in_silence(restart, tmp_path):
+    bedside, _, outbox = restart(broker=None)
+    bedside.push(scenario("asystole", 25), 250)
+    whole, (rows, _) = outbox.path.read_bytes(), outbox_file.read(outbox.path)
+    noticed = 0
+    for at in (at for at in range(len(whole)) if at < 100 or any(whole[at - 1 : at + 2])):
+        for flipped in (0x01, 0x80):
+            (tmp_path / "copy").write_bytes(whole[:at] + bytes([whole[at] ^ flipped]) + whole[at + 1 :])
+            with contextlib.suppress(Unavailable):
+                found = outbox_file.read(tmp_path / "copy")
+                assert found.damage or found.rows == rows, at
+                noticed += bool(found.damage)
+    assert noticed > 500
+
+
+def test_a_file_of_a_later_format_is_never_touched(restart):
+    bedside, _, outbox = restart()
+    bedside.push(scenario("asystole", 25), 250)
+    change_file(outbox.path, "PRAGMA user_version = 2")
+    later = outbox.path.read_bytes()
+    bedside.obey(Command("acknowledge"))
+    bedside, messages, _ = restart()
+    bedside.push(scenario("asystole", 25), 250)
+    assert standing(messages) == [("asystole", True), ("outbox_failed", True)]
+    assert "a later release" in messages.of("alarm")[0]["message"]
+    restart()
+    assert outbox.path.read_bytes() == later and not outbox.path.with_suffix(".unreadable").exists()
+
+
+def test_a_locked_file_is_read_once_it_is_free(restart):
+    bedside, before, outbox = restart()
+    bedside.push(scenario("asystole", 25), 250)
+    with contextlib.closing(sqlite3.connect(outbox.path)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        bedside, messages, outbox = restart()
+        assert standing(messages) == [("outbox_failed", True)]
+    bedside.resend = (resent := Messages()).publish
+    wait_for(
+        lambda: bedside.push(scenario("sinus", 0.01), 250) or standing(messages) == [("asystole", False)]
+    )
+    assert resent.of("alarm") == before.of("alarm") and not outbox.path.with_suffix(".unreadable").exists()
     assert standing(restart()[1]) == [("asystole", False)]
 
 
 @pytest.mark.parametrize("text", ["{", "7", json.dumps([{"id": "x"}]), None])
-def test_a_damaged_row_costs_only_itself(restart, text, caplog):
+def test_a_damaged_row_costs_only_itself(restart, text):
     bedside, messages, outbox = restart()
     bedside.push(scenario("asystole", 25), 250)
     change_file(outbox.path, "UPDATE outbox SET json = ? WHERE kind != 'alarm'", text)
-    assert restart()[2].waiting == messages.of("alarm")
-    assert "damaged row" in caplog.text
+    _, after, outbox = restart()
+    assert outbox.waiting == messages.of("alarm") + after.of("alarm")
+    assert standing(after) == [("outbox_failed", True)]
 
 
 @pytest.mark.parametrize("limit", ["max_page_count = 1", "query_only = ON"], ids=["full", "read-only"])
@@ -173,7 +221,7 @@ def test_a_file_that_is_damaged_in_use_is_written_anew(restart):
 
 def test_a_hung_disk_holds_up_no_alarm(restart, monkeypatch):
     answers = threading.Event()
-    monkeypatch.setattr(Outbox, "_write", lambda *_: answers.wait())
+    monkeypatch.setattr(outbox_file, "write", lambda *_: answers.wait())
     monkeypatch.setattr(outbox_module, "WRITE_PATIENCE_S", 0.2)
     monkeypatch.setattr(outbox_module, "HUNG_S", 0)
     bedside, messages, _ = restart()
@@ -203,3 +251,9 @@ def test_an_unusable_folder_is_an_error_only_if_it_was_asked_for(tmp_path):
         assert outbox is None
     with pytest.raises(InputError, match="not a directory"):
         own_state_dir(Settings(source="x", state_dir=tmp_path / "xdg-state")).__enter__()
+
+
+def test_a_second_daemon_with_the_same_default_folder_does_without():
+    settings = Settings(source="/dev/ttyUSB0", broker=BROKER)
+    with own_state_dir(settings) as first, own_state_dir(settings) as second:
+        assert first and second is None

@@ -1,26 +1,18 @@
 """The page in headless Chromium, against a real server, broker and daemon."""
 
 import re
-import shutil
 import signal
 import sys
 import threading
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.rigs.dashboard import TOKEN, Dashboard, alarm, payload, vitals
-from tests.rigs.processes import PATIENCE_S, wait_for
+from tests.rigs.processes import wait_for
 
-expect.set_options(timeout=1000 * PATIENCE_S)
 NO_NUMBER = "\N{EN DASH} \N{EN DASH}"
 MARKUP = "<img src=x onerror=alert(1)>"
-# The pitch of each pulse that the page plays.
-NOTE_TONES = """
-window.tones = [];
-const start = OscillatorNode.prototype.start;
-OscillatorNode.prototype.start = function (at) { tones.push(this.frequency.value); start.call(this, at); };
-"""
 # All that is written on any canvas.
 NOTE_WORDS = """
 window.words = new Set();
@@ -40,43 +32,24 @@ GREEN, BLACK, PINK = [0x3D, 0xF5], [0x11, 0x11], [0xFF, 0x8A]
 SKY, BLUE = [0x6C, 0xC4], [0x03, 0x69]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        flags = ["--autoplay-policy=document-user-activation-required"]
-        yield playwright.chromium.launch(executable_path=program, args=flags)
-
-
-@pytest.fixture
-def page(browser):
-    page = browser.new_page(viewport={"width": 1000, "height": 800})
-    page.set_default_timeout(1000 * PATIENCE_S)
-    page.add_init_script(NOTE_TONES)
-    errors, requested = [], []
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("request", lambda request: requested.append(request.url))
-    yield page
-    page.close()
-    assert errors == []
-    assert all(url.startswith("http://127.0.0.1:") for url in requested)
-
-
 @pytest.fixture
 def beds(broker):
     """Sends any message. Each bed in `beds.alive` sends vitals until it is taken out."""
     client, done = broker.subscribe()._client, threading.Event()
 
     def send(bed, topic, data):
+        if topic == "alarms":
+            send.known.add(bed)
         client.publish(f"ecg/{bed}/{topic}", data, qos=1, retain=topic == "alarms")
 
     def keep_alive():
         while not done.wait(0.25):
             for bed in list(send.alive):
+                if bed not in send.known:
+                    send(bed, "alarms", payload(alarms=[]))
                 send(bed, "vitals", vitals(heart_rate=172))
 
-    send.alive = {"bed1"}
+    send.alive, send.known = {"bed1"}, set()
     thread = threading.Thread(target=keep_alive)
     thread.start()
     yield send
@@ -152,8 +125,8 @@ def test_nothing_looks_live_when_a_part_falls_silent(page, spawn, broker, beds):
     dashboard.process.stop(signal.SIGKILL)
     beds.alive = {"bed2"}
     Dashboard(spawn, broker.url, port=dashboard.port)
-    expect(page.locator("#monitor .name")).to_have_text("bed2")
-    expect(rate).to_have_text("172")
+    expect(page.locator("#census")).to_have_text("1 of 2 monitored")
+    expect(page.locator("[data-bed=bed2] .rate b")).to_have_text("172")
     expect(outage).to_be_hidden()
 
 
@@ -162,6 +135,7 @@ def test_the_ward_orders_and_sounds_alarms_and_shows_text_as_text(page, spawn, b
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(Dashboard(spawn, broker.url).url + "#ward")
     page.click("#clock")
+    expect(page.locator("#calls")).to_have_text("No alarms")
     for bed, priority, burst in (("bed1", "low", LOW), ("bed2", "medium", MEDIUM), ("bed10", "high", HIGH)):
         beds(bed, "alarms", payload(alarms=[alarm(name=MARKUP, message=MARKUP, priority=priority)]))
         wait_for_tones(page, burst)

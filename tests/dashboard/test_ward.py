@@ -8,22 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.dashboard import bed, intake, trend
+from monitor.dashboard import bed, history, intake
 from monitor.dashboard.ward import MAX_BEDS, Ward
 from monitor.mqtt.messages import to_json
-from tests.rigs.dashboard import alarm, payload, vitals
-
-
-class Clocked(Ward):
-    def __init__(self):
-        self.now_s = 1000.0
-        super().__init__(lambda: self.now_s)
-
-    def send(self, kind, data, retained=False):
-        self.receive(f"ecg/bed1/{kind}", data, retained)
-
-    def shown(self):
-        return self.changes("", 0, {})["beds"]["bed1"]
+from tests.rigs.dashboard import Clocked, alarm, payload, vitals
 
 
 @pytest.fixture
@@ -73,7 +61,7 @@ def test_the_history_drops_repeats_and_keeps_the_longest_strip(ward):
         ward.send("alarm", payload(**alarm(state=state)))
     for count in (3, 9, 6):
         ward.send("strip", payload(id="a-1", onset_t=1, rate_hz=256, samples_mv=[0] * count))
-    new, old = ward.beds["bed1"].history()
+    new, old = ward.beds["bed1"].history.alarms()
     assert (new["id"], new["acknowledged"], new["has_strip"], new["ended_s"]) == (
         "a-1",
         True,
@@ -81,7 +69,7 @@ def test_the_history_drops_repeats_and_keeps_the_longest_strip(ward):
         1893456000,
     )
     assert (old["id"], old["priority"], old["has_strip"]) == ("old", "high", False)
-    assert len(base64.b64decode(ward.beds["bed1"].strips["a-1"]["samples_uv"])) == 18
+    assert len(base64.b64decode(ward.beds["bed1"].history.strip("a-1")["samples_uv"])) == 18
 
 
 def test_an_audio_pause_goes_by_the_beds_clock_and_ends_with_its_vitals(ward):
@@ -92,15 +80,44 @@ def test_an_audio_pause_goes_by_the_beds_clock_and_ends_with_its_vitals(ward):
     assert ward.shown()["pause_left_s"] == 0
 
 
-def test_only_a_silent_bed_can_be_removed(ward):
+def test_calm_needs_alarms_that_are_fresh_and_of_the_same_run(ward):
+    def shown(**sent):
+        ward.send("vitals", vitals(**sent))
+        return ward.shown()["knows_alarms"], ward.shown()["faults"]
+
+    ward.send("alarms", payload(alarms=[], run="a"), retained=True)
+    assert shown(run="a") == (False, [])
+    ward.send("alarms", payload(alarms=[], run="a"))
+    assert shown(run="a") == (True, [])
+    ward.now_s += 4.1
+    assert shown(run="a") == (False, ["alarms"])
+    ward.send("alarm", payload(**alarm()))
+    assert [one["name"] for one in ward.shown()["alarms"]] == ["asystole"]
+    ward.send("alarms", payload(alarms=[], run="a"))
+    assert shown(run="b") == (False, ["alarms"])
+
+
+def test_a_bed_of_an_earlier_release_needs_to_give_its_alarms_once(ward):
     ward.send("vitals", vitals())
-    epoch = ward.changes("", 0, {})["epoch"]
-    ward.send("status", b"")
-    assert ward.shown()["state"] == "live"
-    ward.send("status", b"offline")
-    ward.send("status", b"")
-    after = ward.changes(epoch, 0, {})
-    assert after["beds"] == {} and after["epoch"] != epoch
+    assert not ward.shown()["knows_alarms"]
+    ward.send("alarms", payload(alarms=[]), retained=True)
+    ward.now_s += 60
+    ward.send("vitals", vitals())
+    assert ward.shown()["knows_alarms"]
+
+
+def test_two_daemons_that_take_turns_show_no_number(ward):
+    for run, state in ("a", "live"), ("b", "live"), ("a", "contested"):
+        ward.send("vitals", vitals(run=run))
+        assert ward.shown()["state"] == state
+    assert (ward.shown()["vitals"], ward.shown()["faults"]) == (None, ["duplicate"])
+
+
+def test_retold_changes_fill_the_history_in_any_order(ward):
+    cleared = json.loads(payload(**alarm(state="cleared", message="The signal was lost")))
+    ward.send("alarms", payload(alarms=[], recent=[cleared, json.loads(payload(**alarm(message="No QRS")))]))
+    (episode,) = ward.beds["bed1"].history.alarms()
+    assert (episode["message"], episode["has_ended"], episode["end_unknown"]) == ("No QRS", True, True)
 
 
 def test_a_large_ward_takes_only_the_traces_in_sight(ward):
@@ -120,7 +137,8 @@ def test_other_topics_make_no_bed():
     assert ward.beds == {}
 
 
-def test_memory_is_bounded_and_a_refused_bed_is_reported(ward):
+def test_memory_is_bounded_and_a_refused_bed_is_reported(ward, monkeypatch):
+    monkeypatch.setattr(history, "MOST_ROWS", {"alarms": 200, "strips": 50})
     assert not ward.changes("", 0, {})["overfull"]
     for number in range(MAX_BEDS):
         ward.receive(f"ecg/b{number}/status", b"online")
@@ -128,19 +146,18 @@ def test_memory_is_bounded_and_a_refused_bed_is_reported(ward):
         ward.send("strip", payload(id=str(number), onset_t=1, rate_hz=256, samples_mv=[0]))
         ward.send("beat", payload(label="N"))
     one = ward.beds["bed1"]
+    one.history.prune()
     assert len(ward.beds) == MAX_BEDS and ward.changes("", 0, {})["overfull"]
-    sizes = len(one.history()), len(one.strips), len(one.trace(0, ward.now_s))
-    assert sizes == (bed.MAX_HISTORY, bed.MAX_STRIPS, bed.MAX_TRACE_MESSAGES)
+    strips = [episode["has_strip"] for episode in one.history.alarms()]
+    assert strips == [True] * 50 + [False] * 150 and len(one.trace(0, ward.now_s)) == bed.MAX_TRACE_MESSAGES
 
 
-def test_the_trend_keeps_extremes_and_gaps_and_forgets():
-    rates = trend.Trend()
-    for now_s, bpm in ((100, 70), (101, 180), (102, 30), (115, 60)):
-        rates.add(now_s, bpm, 2)
-    columns = rates.columns(115, 20)
-    assert (columns["low"], columns["high"]) == ([30, None, None, 60], [180, None, None, 60])
-    assert rates.columns(115, 10**9)["high"] == [None] * 359 + [180]
-    assert set(rates.columns(120 + trend.LONGEST_S, trend.LONGEST_S)["high"]) == {None}
+def test_the_trend_keeps_extremes_and_gaps(ward):
+    for ward.now_s, bpm in ((1100, 70), (1101, 180), (1102, 30), (1115, 60)):
+        ward.send("vitals", vitals(heart_rate=bpm))
+    trend = ward.beds["bed1"].history.trend
+    assert (trend(20)["low"], trend(20)["high"]) == ((30, None, None, 60), (180, None, None, 60))
+    assert trend(10**9)["high"] == (None,) * 359 + (180,)
 
 
 GOOD = {
@@ -149,7 +166,11 @@ GOOD = {
     "wave": json.loads(payload(rate_hz=256, samples_mv=[0.1])),
     "strip": json.loads(payload(rate_hz=256, samples_mv=[0.1], id="a-1", onset_t=1)),
     "alarm": json.loads(payload(**alarm())),
-    "alarms": json.loads(payload(alarms=[alarm()], audio_paused=True, audio_paused_until="2030-01-01")),
+    "alarms": json.loads(
+        payload(
+            alarms=[alarm()], audio_paused=True, audio_paused_until="2030-01-01", recent=[alarm()], ended=None
+        )
+    ),
 }
 ODD = st.sampled_from([10**400, "\ud800", "0001-01-01T00:00:00+23:00", float("nan"), float("inf")])
 JSON = st.recursive(
@@ -168,7 +189,8 @@ def test_any_value_in_any_field_leaves_an_answer_that_is_json(value):
         for key in body:
             ward.send(kind, json.dumps(body | {key: value}).encode())
             one = ward.beds["bed1"]
-            answer = [ward.changes("", 0, {"bed1": 0}), one.history(), one.strips]
+            answer = [ward.changes("", 0, {"bed1": 0}), one.history.alarms(), one.history.strip("a-1")]
+            assert ward.store.problem is None
             assert json.loads(to_json({"all": answer}).encode())["all"][0]["beds"]["bed1"]["state"] == "live"
 
 

@@ -11,6 +11,7 @@ import time
 
 import paho.mqtt.client as paho
 import pytest
+import yaml
 from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from jsonschema import Draft202012Validator
@@ -135,7 +136,7 @@ def test_home_assistant_follows_a_bed_under_the_example_access_rules(ward, certs
 
     heart.stop(signal.SIGTERM)
     states = home.wait_for(no_data="ON", heart_rate="unknown", rhythm="unknown")
-    assert named(states, "OFF") == {"outbox_failed", "recording_failed"}
+    assert named(states, "OFF") == set(home_assistant.DAEMON_ALARMS)
 
     heart = board("--scenario", "asystole", "--speed", 20)
     home.wait_for(asystole="ON", unacknowledged_alarm="ON", no_data="OFF")
@@ -173,6 +174,20 @@ b.Bedside.push = lambda *arguments: os.path.exists({str(stall)!r}) or push(*argu
     restarted.wait_for(rhythm="normal", asystole="OFF")
 
 
+def test_the_documented_automation_wakes_a_phone_for_an_alarm_and_for_silence():
+    text = (ROOT / "docs/guides/home-assistant.md").read_text()
+    automation = yaml.safe_load(re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1])
+    components = home_assistant.discovery("bed1")["components"]
+    entities = {
+        f"{one['platform']}.ecg_bed1_{one['name'].lower().replace(' ', '_')}" for one in components.values()
+    }
+    assert set(re.findall(r"\w+\.ecg_\w+", str(automation))) <= entities
+    assert {trigger["to"] for trigger in automation["triggers"]} == {"on", "unavailable"}
+    options = automation["actions"][0]["repeat"]["sequence"][0]["data"]["data"]
+    assert options["push"]["sound"]["critical"] == 1
+    assert options.items() >= {"ttl": 0, "priority": "high", "channel": "alarm_stream"}.items()
+
+
 def documented(language, port):
     section = (ROOT / "docs/reference/mqtt.md").read_text().split("## Subscribing\n")[1]
     code = re.search(f"```{language}\n(.*?)```", section, re.DOTALL)[1]
@@ -200,7 +215,8 @@ def assert_described(body, schema):
         for key, value in body.items():
             assert_described(value, schema["properties"][key])
     elif isinstance(body, list) and body:
-        assert_described(body[0], schema["items"])
+        is_retold = schema is SCHEMAS["alarms"]["properties"]["recent"]
+        assert_described(body[0], SCHEMAS["alarm"] if is_retold else schema["items"])
 
 
 def assert_fit(bodies, schema):
@@ -220,7 +236,7 @@ def assert_fit(bodies, schema):
 def test_real_traffic_fits_the_schemas_and_reaches_the_documented_subscribers(
     tmp_path, broker, board, daemon, start_home, documented_subscribers
 ):
-    (tmp_path / "state/outbox.sqlite3-journal").mkdir(parents=True)
+    (tmp_path / "state/outbox.new").mkdir(parents=True)
     (tmp_path / "not-a-folder").touch()
     faults = ("--state-dir", tmp_path / "state", "--record-dir", tmp_path / "not-a-folder")
     subscriber, home = broker.subscribe(), start_home(broker.port)
@@ -263,7 +279,7 @@ def test_the_command_schema_allows_just_what_the_daemon_obeys(name, fields):
 
 def test_every_alarm_has_a_sensor_and_is_named_in_the_schemas():
     source = "".join(path.read_text() for path in (ROOT / "monitor/daemon").glob("*.py"))
-    assert set(re.findall(r'raise_alarm\(\s*"(\w+)"', source)) == set(home_assistant.DAEMON_ALARMS)
+    assert set(re.findall(r'follow\(\s*"(\w+)"', source)) == set(home_assistant.DAEMON_ALARMS)
     for schema in (SCHEMAS["alarm"], SCHEMAS["strip"], SCHEMAS["alarms"]["properties"]["alarms"]["items"]):
         assert set(schema["properties"]["name"]["examples"]) == set(home_assistant.ALARM_NAMES)
 

@@ -95,14 +95,14 @@ def test_a_refusal_is_logged_and_the_alarm_waits(ward, certs, caplog, monkeypatc
     values["broker"] = values["broker"].format(**vars(ward))
     link = run_link(certs, lambda: "no link" in caplog.text, **{k: v for k, v in values.items() if v})
     assert cause in caplog.text and PASSWORD not in caplog.text
-    assert link.waiting == 1
+    assert link.waiting == 1 and bool(link.problem) == (cause == "Not authorized")
 
 
-def test_a_login_for_another_bed_is_noticed(ward, certs, caplog, monkeypatch):
-    monkeypatch.setattr(publisher, "REPLY_TIMEOUT_S", 1.0)
+def test_a_login_for_another_bed_is_noticed(ward, certs, caplog):
     login = {"username": "bed2", "password_file": "password", "ca_file": "ca.crt"}
-    run_link(certs, lambda: "ACL" in caplog.text, broker=ward.url, **login)
+    link = run_link(certs, lambda: "ecg/bed1/alarm:" in caplog.text, broker=ward.url, **login)
     assert "does not pass on ecg/bed1/status" in caplog.text
+    assert link.waiting == 1 and "ACL" in link.problem
 
 
 @pytest.mark.parametrize("ending", ["", "\n", "\r\n", " \n \n"])

@@ -38,7 +38,7 @@ def test_every_setting_keeps_its_meaning(certs, monkeypatch):
     assert len(broker.tls_context.get_ca_certs()) == 1
     assert settings.home_assistant and settings.quiet
     assert (settings.state_dir, settings.record_dir) == (Path("state"), Path("recordings"))
-    assert (settings.alarm_command, settings.record_quota_mb) == (("echo", "bed 3", "alarm"), 500)
+    assert (settings.reach.alarm_command, settings.record_quota_mb) == (("echo", "bed 3", "alarm"), 500)
     assert (board.lead, board.rate_hz, board.scale_mv) == (1, 125, 0.002)
     assert (board.protocol, board.baud, board.mains) == ("olimex", 57600, 60)
     limits = tomllib.loads((RELEASE / "every-key.toml").read_text())["alarms"]

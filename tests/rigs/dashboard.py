@@ -5,6 +5,7 @@ import json
 import re
 import sys
 
+from monitor.dashboard.ward import Ward
 from tests.rigs.processes import PATIENCE_S, wait_for
 
 TOKEN = "correct-horse-battery"
@@ -20,6 +21,29 @@ def vitals(**fields):
 
 def alarm(**fields):
     return {"id": "a-1", "name": "asystole", "priority": "high", "state": "raised", "message": ""} | fields
+
+
+class Clocked(Ward):
+    """A ward on a clock that the test moves."""
+
+    def __init__(self, store=None, now_s=1000.0):
+        self.now_s = now_s
+        super().__init__(store, clock=lambda: self.now_s, wall_clock=lambda: self.now_s)
+
+    def send(self, kind, data, retained=False):
+        self.receive(f"ecg/bed1/{kind}", data, retained)
+
+    def shown(self):
+        return self.changes("", 0, {})["beds"]["bed1"]
+
+    def live(self, seconds, *alarms, step=lambda: None):
+        """bed1 reports once a second."""
+        for _ in range(seconds):
+            self.now_s += 1
+            self.send("vitals", vitals(run="a"))
+            self.send("alarms", payload(alarms=alarms, run="a"))
+            self.review()
+            step()
 
 
 class Dashboard:

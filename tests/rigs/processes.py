@@ -1,6 +1,9 @@
 """Real parts for tests: processes, a Mosquitto on loopback, and a subscriber."""
 
 import json
+import os
+import pwd
+import signal
 import socket
 import subprocess
 import sys
@@ -10,6 +13,8 @@ import time
 import numpy as np
 import paho.mqtt.client as paho
 import wfdb
+
+from benchmarks.ward import access_rules
 
 # Generous, since a first start compiles the kernels and the machine may be busy.
 PATIENCE_S = 120
@@ -78,13 +83,26 @@ class Mosquitto:
         self._program, self._spawn = program, spawn
         self.config = folder / "mosquitto.conf"
         self.config.write_text(
-            f"listener {self.port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\n"
+            f"listener {self.port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 100000\n"
         )
         self.subscribers = []
 
     def start(self):
         self.process = self._spawn(self._program, "-c", self.config)
         self.process.wait_for_output(" running")
+
+    def refuse(self, refused):
+        """With a login and a topic of bed1, or None. The first call comes before `start`."""
+        acl = self.config.with_name("acl")
+        if acl.exists():
+            acl.write_text(access_rules(refused))
+            self.process.popen.send_signal(signal.SIGHUP)
+        else:
+            acl.write_text(access_rules(refused))
+            self.configure(f"acl_file {acl}", f"user {pwd.getpwuid(os.getuid()).pw_name}")
+
+    def configure(self, *lines):
+        self.config.write_text(self.config.read_text() + "".join(f"{line}\n" for line in lines))
 
     def subscribe(self, **access):
         self.subscribers.append(Subscriber(self.port, **access))

@@ -8,6 +8,7 @@ import { UNKNOWN, markedName, minutesAndSeconds, timeOfDay } from "./words.js";
 
 const TREND_EVERY_MS = 5000;
 const CONFIRM_WITHIN_MS = 4000;
+const NO_HISTORY = { alarms: [], gaps: [] };
 const WAVES = { pr_ms: "PR", qrs_ms: "QRS", qt_ms: "QT", qtc_ms: "QTc", p_polarity: "P wave", t_polarity: "T wave" };
 const FINDINGS = {
   slow_rate: "Slow rate",
@@ -20,10 +21,12 @@ const FINDINGS = {
   narrow_qrs: "Narrow QRS",
 };
 
+const lasted = (span) => minutesAndSeconds(span.ended_s - span.time_s);
+
 export class BedView {
   tile = null;
   #bed = null;
-  #history = [];
+  #history = NO_HISTORY;
   #historyKey = "";
   #spanS = 600;
   #trendDueMs = 0;
@@ -32,6 +35,7 @@ export class BedView {
   constructor() {
     find("#acknowledge").onclick = () => this.#acknowledge();
     find("#pause").onclick = () => this.#togglePause();
+    find("#remove").onclick = () => this.#remove();
     find("#strip button").onclick = () => find("#strip").close();
     addEventListener("keydown", (event) => event.key === "Escape" && find("#strip").close());
     addEventListener("resize", () => (this.#trendDueMs = 0));
@@ -48,7 +52,7 @@ export class BedView {
     if (name === (this.tile?.name ?? null)) return;
     this.tile?.remove();
     this.tile = name === null ? null : new Tile(name);
-    [this.#history, this.#historyKey, this.#trendDueMs, this.#awaited] = [[], "", 0, null];
+    [this.#history, this.#historyKey, this.#trendDueMs, this.#awaited] = [NO_HISTORY, "", 0, null];
     find("#trend").width = 0;
     find("#strip").close();
     find("#bed").hidden = !this.tile;
@@ -61,13 +65,14 @@ export class BedView {
     this.tile.show(view);
     find("#acknowledge").disabled = !view.isLive || bed.alarms.every((alarm) => alarm.acknowledged);
     find("#pause").disabled = !view.isLive;
+    find("#remove").hidden = !view.canBeRemoved;
     setText(find("#pause"), view.pauseLeftS ? "Resume audio" : "Pause audio");
     if (this.#awaited?.isDone(bed)) this.#awaited = null;
     const isLate = performance.now() > this.#awaited?.dueMs;
     setText(find("#command-result"), isLate ? "The bed did not confirm. This login may lack the right." : "");
-    this.#showFindings(view.isMonitored ? view.vitals : { waves: {}, findings: {} });
-    this.#showHistory(view.isLive);
-    this.#refresh(`${epoch}/${bed.history_version}`);
+    this.#showFindings(view.hasNumbers ? view.vitals : { waves: {}, findings: {} });
+    this.#showHistory(view.isCurrent);
+    this.#refresh(`${epoch}/${bed.history_version}/${bed.knows_alarms}`);
   }
 
   /** By id, so that an alarm which nobody has seen yet is not acknowledged with the rest. */
@@ -81,6 +86,12 @@ export class BedView {
   #togglePause() {
     const wasPaused = this.#bed.pause_left_s > 0;
     this.#send([{ command: wasPaused ? "resume_audio" : "pause_audio" }], (bed) => bed.pause_left_s > 0 !== wasPaused);
+  }
+
+  #remove() {
+    const bed = this.#bed.name;
+    if (!confirm(`Remove ${bed}? Nobody will be told any more that it is silent. It returns when it reports.`)) return;
+    ask("remove", { bed }).then(() => (location.hash = "#ward"), (error) => alert(error.message));
   }
 
   async #send(commands, isDone) {
@@ -99,14 +110,13 @@ export class BedView {
       ask(path, { bed: tile.name, ...fields }).then((answer) => tile === this.tile && use(answer));
     if (historyKey !== this.#historyKey) {
       this.#historyKey = historyKey;
-      load("history", {}, ({ alarms }) => historyKey === this.#historyKey && (this.#history = alarms)).catch(() =>
+      load("history", {}, (history) => historyKey === this.#historyKey && (this.#history = history)).catch(() =>
         setTimeout(() => (this.#historyKey = ""), 1000),
       );
     }
     if (performance.now() >= this.#trendDueMs) {
       this.#trendDueMs = performance.now() + TREND_EVERY_MS;
-      const spanS = this.#spanS;
-      load("trend", { span_s: spanS }, (columns) => drawTrend(find("#trend"), columns, spanS)).catch(() => {});
+      load("trend", { span_s: this.#spanS }, (columns) => drawTrend(find("#trend"), columns)).catch(() => {});
     }
   }
 
@@ -122,15 +132,21 @@ export class BedView {
     });
   }
 
-  #showHistory(isLive) {
+  #showHistory(isCurrent) {
     const activeIds = this.#bed.alarms.filter((alarm) => alarm.active).map((alarm) => alarm.id);
-    const rows = this.#history.map((alarm) => {
-      let course = "ended";
-      if (activeIds.includes(alarm.id)) course = isLive ? "active" : "active when last heard";
-      else if (alarm.ended_s && alarm.time_s) course = `ended after ${minutesAndSeconds(alarm.ended_s - alarm.time_s)}`;
+    const rows = this.#history.alarms.map((alarm) => {
+      let course = alarm.has_ended && !alarm.end_unknown ? "ended" : "not known if ended";
+      if (activeIds.includes(alarm.id)) course = isCurrent ? "active" : "active when last heard";
+      else if (alarm.name === "duplicate_bed" && !alarm.has_ended && this.#bed.faults.includes("duplicate")) course = "active";
+      else if (course === "ended" && alarm.ended_s && alarm.time_s) course += ` after ${lasted(alarm)}`;
       return [this.tile.name, alarm, `${alarm.priority}, ${course}${alarm.acknowledged ? ", acknowledged" : ""}`];
     });
+    rows.push(...this.#history.gaps.map((gap) => [this.tile.name, gap, null]));
+    rows.sort(([, a], [, b]) => (b.time_s ?? b.ended_s) - (a.time_s ?? a.ended_s));
     setList(find("#history"), rows, ([, alarm, course]) => {
+      if (course === null) {
+        return make("p", make("span", alarm.ended_s ? `Not heard for ${lasted(alarm)}` : "Not heard since"), make("time", timeOfDay(alarm.time_s)));
+      }
       const [title, time] = [make("b", markedName(alarm)), make("time", timeOfDay(alarm.time_s))];
       const row = make("button", title, time, make("small", course), make("small", alarm.has_strip ? "Strip ›" : ""));
       row.dataset.priority = alarm.priority;

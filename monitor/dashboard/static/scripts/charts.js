@@ -6,9 +6,10 @@ import { MM_PER_S, fittingGain, markPulses, peakMv, samplesMv, scaleText } from 
 const STRIP_PX_PER_MM = 4;
 const STRIP_HEIGHT_MM = 50;
 const hourFormat = new Intl.DateTimeFormat([], { timeStyle: "short", hourCycle: "h23" });
+const dayFormat = new Intl.DateTimeFormat([], { month: "short", day: "numeric" });
 
-/** Each column runs from its lowest rate to its highest. Time without a rate stays empty. */
-export function drawTrend(canvas, { low, high, pvc_per_min: pvcs }, spanS) {
+/** Each column runs from its lowest rate to its highest. Time without a rate stays empty, and is grey if the bed was not heard. */
+export function drawTrend(canvas, { low, high, pvc_per_min: pvcs, gaps, start_s: startS, end_s: endS }) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const context = freshContext(canvas, width, height);
   const [left, top, rateBottom, pvcBottom] = [30, 22, height - 74, height - 20];
@@ -25,14 +26,21 @@ export function drawTrend(canvas, { low, high, pvc_per_min: pvcs }, spanS) {
     context.fillRect(left, Math.round(y), width, 1);
   };
 
+  const xOf = (unixS) => left + (Math.max(0, unixS - startS) / (endS - startS)) * (width - left);
+  const shownGaps = gaps.filter((gap) => (gap.ended_s ?? endS) > startS);
+  if (shownGaps.length) write("Grey: not heard", width, 12, "right");
+  context.fillStyle = "#94a4b433";
+  for (const { time_s: fromS, ended_s: toS } of shownGaps) {
+    context.fillRect(xOf(fromS), top, Math.max(1, xOf(toS ?? endS) - xOf(fromS)), pvcBottom - top);
+  }
   for (let bpm = 0; bpm <= topBpm; bpm += 40) rule(yOf(bpm), bpm);
   rule(pvcBottom, 0);
   rule(pvcBottom - 28, mostPvcs);
   write("Heart rate, bpm", left, 12, "left", "#3df58c");
   write("PVC/min", left, pvcBottom - 34, "left", "#ff8ae2");
   ["left", "center", "right"].forEach((align, index) => {
-    const moment = Date.now() - (1 - index / 2) * spanS * 1000;
-    write(hourFormat.format(moment), left + (index / 2) * (width - left), height - 4, align);
+    const moment = 1000 * (startS + (index / 2) * (endS - startS));
+    write((endS - startS > 86400 ? dayFormat : hourFormat).format(moment), left + (index / 2) * (width - left), height - 4, align);
   });
   low.forEach((lowest, index) => {
     if (lowest === null) return;

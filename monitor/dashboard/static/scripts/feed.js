@@ -41,6 +41,8 @@ export class Feed {
   epoch = "";
   overfull = false;
   progress = ""; // Why there is no bed yet, if the server knows.
+  faults = {}; // The server's own, by name.
+  silenced = []; // What has been silenced from any page.
   refusedToken = null;
   #version = 0;
   #brokerUp = false;
@@ -79,6 +81,8 @@ export class Feed {
     this.epoch = news.epoch;
     this.overfull = news.overfull;
     this.progress = news.progress;
+    this.faults = news.faults;
+    this.silenced = news.silenced;
     this.refusedToken = null;
     this.#version = news.version;
     this.#brokerUp = news.broker_up;

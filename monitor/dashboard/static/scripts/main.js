@@ -2,11 +2,11 @@
 
 import { BedView } from "./bed-view.js";
 import { find, make, setList, setText } from "./dom.js";
-import { Feed, setToken } from "./feed.js";
+import { Feed, ask, setToken } from "./feed.js";
 import { Tile, bedAddress } from "./tile.js";
 import { Tones } from "./tones.js";
 import { assess, byNeed, loudest } from "./triage.js";
-import { timeOfDay } from "./words.js";
+import { alarmName, timeOfDay } from "./words.js";
 
 const MAX_CALLS_LISTED = 8;
 const FEW_BEDS = 8;
@@ -32,6 +32,7 @@ const tilesInSight = () => (bedView.tile ? [bedView.tile] : [...tiles.values()].
 function render() {
   renderedAtMs = performance.now();
   const outage = feed.outage;
+  if (outage !== "server") for (const key of feed.silenced) silenced.add(key);
   const views = [...feed.beds.values()].map((bed) => assess(bed, outage, silenced)).sort(byNeed);
   soundAlarms(views, outage);
   showHeader(views, outage);
@@ -41,6 +42,7 @@ function render() {
 
 function soundAlarms(views, outage) {
   const calls = views.flatMap((view) => view.calls);
+  for (const key of Object.keys(feed.faults)) calls.push({ key, priority: "technical", sounds: !silenced.has(key) });
   if (outage in OUTAGES) calls.push({ key: outage, priority: "medium", sounds: !silenced.has(outage) });
   silenceable = calls.map((call) => call.key).filter(Boolean);
   // A fault that comes back sounds again. An outage hides the beds' faults, but does not end them.
@@ -57,12 +59,15 @@ function showHeader(views, outage) {
   setText(find("#outage span"), notice?.[1] ?? "");
   setText(find("#clock"), timeOfDay(Date.now() / 1000));
   const monitored = views.filter((view) => view.isMonitored).length;
-  setText(find("#census"), outage ? "" : `${monitored} of ${views.length} monitored`);
+  const expected = views.filter((view) => !view.isFinished).length;
+  setText(find("#census"), outage ? "" : `${monitored} of ${expected} monitored`);
+  const faults = Object.entries(feed.faults);
+  setList(find("#own-faults"), faults, ([name, text]) => make("p", make("strong", alarmName({ name })), ` ${text}`));
 
   const calls = views.filter((view) => view.calls.length).map(({ name, calls }) => ({ name, ...calls[0] }));
   const listed = calls.slice(0, MAX_CALLS_LISTED);
   if (calls.length > listed.length) listed.push(`and ${calls.length - listed.length} more`);
-  if (!calls.length && !outage && monitored) listed.push("No alarms");
+  if (!calls.length && !notice && !faults.length && monitored && monitored === expected) listed.push("No alarms");
   setList(find("#calls"), listed, (call) => {
     if (typeof call === "string") return make("span", call);
     const link = Object.assign(make("a", `${call.name} · ${call.title}`), { href: bedAddress(call.name) });
@@ -139,6 +144,8 @@ function keepScreenOn() {
 
 find("#silence").onclick = () => {
   silenced = new Set([...silenced, ...silenceable]);
+  // If the server is lost, this page alone falls silent.
+  for (let at = 0; at < silenceable.length; at += 50) ask("silence", { keys: silenceable.slice(at, at + 50) }).catch(() => {});
   render();
 };
 find("#test-sound").onclick = () => tones.test();

@@ -62,7 +62,7 @@ export class Tile {
     write(".cover strong", headline);
     write(".cover span", detail);
 
-    const measured = (view.isMonitored && vitals) || {};
+    const measured = (view.hasNumbers && vitals) || {};
     const number = (value) => (Number.isFinite(value) ? String(Math.round(value)) : UNKNOWN);
     const quality = vitals?.quality ?? null;
     write(".rate b", number(measured.heart_rate));

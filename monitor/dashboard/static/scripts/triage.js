@@ -11,10 +11,14 @@ const BLIND_COVERS = new Map([
   ["noisy_signal", "note"],
   ["wrong_scale", "note"],
 ]);
-const FAULTS = {
+const STATE_COVERS = {
   offline: ["OFFLINE", "This bed is not monitored"],
   stale: ["NO UPDATES", "This bed has stopped reporting"],
+  contested: ["DUPLICATE BED", "Two monitors take turns under this name"],
+  connecting: ["CONNECTING", "Not monitored yet"],
+  finished: ["FINISHED", "The replay has come to its end"],
 };
+const FAULT_TITLES = { alarms: "ALARMS UNKNOWN", duplicate: "DUPLICATE BED" };
 
 const rank = (call) => (call ? 2 * RANKS[call.priority] + (call.unseen ? 0 : 1) : 99);
 const byUrgency = (a, b) => rank(a) - rank(b);
@@ -25,36 +29,43 @@ export const loudest = (calls) => calls.filter((call) => call.sounds).sort(byUrg
 
 /**
  * A call is one reason to look at a bed. A bed that cannot be reached cannot take an acknowledgement, so its
- * calls have a `key`, by which this browser alone can silence them.
+ * calls have a `key`, by which they are silenced here.
  */
 export function assess(bed, outage, silenced) {
   const isLive = !outage && bed.state === "live";
+  const isCurrent = isLive && bed.knows_alarms;
   const local = (key, priority, title) => {
     const unseen = !silenced.has(key);
     return { key, priority, title, unseen, sounds: unseen };
   };
   const calls = bed.alarms.map((alarm) => {
     const { priority, acknowledged } = alarm;
-    const title = (isLive ? "" : "Last known: ") + alarmTitle(alarm);
-    if (!isLive && !acknowledged) return local(`${bed.name}/alarm/${alarm.id}`, priority, title);
+    const title = (isCurrent ? "" : "Last known: ") + alarmTitle(alarm);
+    if (!isCurrent && !acknowledged) return local(`${bed.name}/alarm/${alarm.id}`, priority, title);
     return { priority, title, unseen: !acknowledged, sounds: !acknowledged && !bed.pause_left_s };
   });
-  const fault = outage ? null : FAULTS[bed.state];
-  if (fault) calls.unshift(local(`${bed.name}/unreachable`, "medium", `!! ${fault[0]}`));
+  const faults = outage ? [] : bed.faults;
+  const titleOf = (fault) => `!! ${FAULT_TITLES[fault] ?? STATE_COVERS[bed.state][0]}`;
+  calls.unshift(...faults.map((fault) => local(`${bed.name}/${fault}`, "medium", titleOf(fault))));
   calls.sort(byUrgency);
 
   const blind = bed.alarms.find((alarm) => alarm.active && BLIND_COVERS.has(alarm.name));
   let cover = null;
   if (outage) cover = ["blank", "NOT LIVE", "The connection is lost"];
-  else if (fault) cover = ["blank", ...fault];
-  else if (!isLive) cover = ["blank", "CONNECTING", "Not monitored yet"];
+  else if (!isLive) cover = ["blank", ...STATE_COVERS[bed.state]];
   else if (blind) cover = [BLIND_COVERS.get(blind.name), "NOT MONITORED", alarmName(blind)];
+  else if (faults.includes("alarms")) cover = ["note", FAULT_TITLES.alarms, "They do not arrive: check the broker's ACL"];
+  else if (faults.length) cover = ["note", FAULT_TITLES.duplicate, "A second monitor has this name, and is not shown"];
 
   const last = calls.length ? null : bed.last_alarm;
   return {
     name: bed.name,
     isLive,
-    isMonitored: isLive && !blind,
+    isCurrent,
+    hasNumbers: isLive && !blind,
+    isMonitored: isCurrent && !blind,
+    isFinished: bed.state === "finished",
+    canBeRemoved: !outage && ["offline", "stale", "finished"].includes(bed.state),
     alarmIds: bed.alarms.map((alarm) => alarm.id),
     calls,
     cover,

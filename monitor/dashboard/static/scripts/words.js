@@ -25,7 +25,8 @@ export const rhythmName = (rhythm) => (rhythm ? (RHYTHMS.get(rhythm) ?? spelledO
 export const markedName = (alarm) => MARKS[alarm.priority] + alarmName(alarm);
 
 export function alarmTitle(alarm) {
-  return (alarm.acknowledged ? "✓ " : "") + markedName(alarm) + (alarm.active ? "" : " (ended)");
+  const ending = alarm.end_unknown ? " (not known if ended)" : " (ended)";
+  return (alarm.acknowledged ? "✓ " : "") + markedName(alarm) + (alarm.active ? "" : ending);
 }
 
 export function timeOfDay(unixS) {
@@ -38,5 +39,6 @@ export function timeOfDay(unixS) {
 
 export function minutesAndSeconds(seconds) {
   const whole = Math.max(0, Math.round(seconds));
+  if (whole >= 3600) return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
 }

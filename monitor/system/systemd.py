@@ -1,4 +1,4 @@
-"""Tells systemd that the daemon is ready and still analysing. Without systemd this does nothing."""
+"""Tells systemd that a service is ready and still at work. Without systemd this does nothing."""
 
 import contextlib
 import os
