@@ -4,6 +4,7 @@ import heapq
 import itertools
 import socket
 import time
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,13 +12,13 @@ import numpy as np
 import paho.mqtt.client as paho
 
 from monitor.daemon.bedside import Bedside
-from monitor.daemon.courier import QOS, RETAINED
+from monitor.daemon.courier import QOS, RETAINED, RETOLD
 from monitor.daemon.settings import Settings
 from monitor.mqtt.messages import Message, iso_time, to_json
 from monitor.sources import Block
 
 STEP_S = 0.25
-NAME = "bed000"
+NAME, RUN = "bed000", "0123abcd"
 
 
 class Sent(NamedTuple):
@@ -25,11 +26,13 @@ class Sent(NamedTuple):
     topic: str
     body: Message
     payload: str
+    qos: int
+    retain: bool
 
     @property
     def packet_bytes(self) -> int:
         """The whole PUBLISH packet, without TCP or TLS."""
-        rest = 2 + len(f"ecg/{NAME}/{self.topic}") + 2 * QOS[self.topic] + len(self.payload.encode())
+        rest = 2 + len(f"ecg/{NAME}/{self.topic}") + 2 * self.qos + len(self.payload.encode())
         return 1 + (rest.bit_length() + 6) // 7 + rest
 
 
@@ -37,10 +40,25 @@ def record(samples_mv: np.ndarray, rate_hz: float, leads_off: np.ndarray | None 
     sent: list[Sent] = []
     size, start = round(STEP_S * rate_hz), 0
 
+    changes: deque[Message] = deque(maxlen=RETOLD)
+    standing: Message = {}
+
+    def add(topic: str, message: Message, qos: int, retain: bool) -> None:
+        sent.append(Sent(start / rate_hz, topic, message, to_json(message), qos, retain))
+
     class Tape:
+        """Adds what the courier would."""
+
         def publish(self, topic: str, message: Message) -> None:
-            if topic in QOS:
-                sent.append(Sent(start / rate_hz, topic, message, to_json(message)))
+            if topic == "alarm":
+                changes.append(message)
+            elif topic == "alarms":
+                standing.update(message := message | {"run": RUN, "held_s": 1000.0, "recent": []})
+            if topic == "vitals":
+                add(topic, message | {"run": RUN}, 0, True)
+                add("alarms", standing | {"recent": list(changes)}, 0, False)
+            elif topic in QOS:
+                add(topic, message, QOS[topic], topic in RETAINED)
 
     bedside = Bedside(Settings(source="recorded", bed=NAME), rate_hz, 1, [Tape()])
     bedside.start()
@@ -76,7 +94,7 @@ class Player:
                 time.sleep(wait_s)
             payload = sent.payload.replace(sent.body["time"], iso_time(due_s)).replace(NAME, bed)
             client = self._clients[bed]
-            client.publish(f"ecg/{bed}/{sent.topic}", payload, QOS[sent.topic], sent.topic in RETAINED)
+            client.publish(f"ecg/{bed}/{sent.topic}", payload, sent.qos, sent.retain)
             if sent.topic == "vitals":
                 client.loop(timeout=0)  # Takes in the broker's acknowledgements.
             elif sent.topic == "alarm":
