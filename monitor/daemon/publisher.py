@@ -1,13 +1,11 @@
 """One bed's link to the broker. It reconnects for ever, and `publish` never waits for it."""
 
 import asyncio
-import errno
 import logging
 import math
 import random
 import time
 from collections.abc import Callable
-from typing import Any
 
 import aiomqtt
 
@@ -16,7 +14,7 @@ from monitor.daemon.courier import QOS, REPLY_TIMEOUT_S, Courier
 from monitor.daemon.outbox import Outbox
 from monitor.daemon.proof import ProvingClient
 from monitor.errors import InputError
-from monitor.mqtt.broker import Broker
+from monitor.mqtt.broker import Broker, ignore_closed_socket
 from monitor.mqtt.home_assistant import BIRTH_TOPIC, discovery, discovery_topic
 from monitor.mqtt.messages import Command, Message, blank_vitals, parse_command, stamped, to_json
 from monitor.system.tasks import race
@@ -40,16 +38,6 @@ _LINK_ERRORS = (aiomqtt.MqttError, OSError)  # OSError covers TimeoutError.
 # paho logs each failed read and write as an error; `MqttLink.run` reports an outage once.
 _client_log = logging.getLogger("mqtt.client")
 _client_log.addFilter(lambda record: record.levelno != logging.ERROR)
-
-
-def _ignore_closed_socket(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """aiomqtt starts to watch a socket one turn of the loop late, by when the broker may have closed it."""
-    error = context.get("exception")
-    is_late_watch = (
-        isinstance(error, OSError) and error.errno == errno.EBADF and ".add_" in context["message"]
-    )
-    if not is_late_watch and not isinstance(error, aiomqtt.MqttError):
-        loop.default_exception_handler(context)
 
 
 def _stop_if_cancelled() -> None:
@@ -132,7 +120,7 @@ class MqttLink:
         """Keep the link up until cancelled."""
         task = asyncio.current_task()
         assert task
-        task.get_loop().set_exception_handler(_ignore_closed_socket)
+        task.get_loop().set_exception_handler(ignore_closed_socket)
         causes: set[str] = set()
         tries = 0
         # A failure while disconnecting can take the place of the cancellation, hence this condition.

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import aiomqtt
 
 from monitor.dashboard.ward import Ward
-from monitor.mqtt.broker import Broker
+from monitor.mqtt.broker import Broker, ignore_closed_socket
 from monitor.mqtt.messages import Message, to_json
 from monitor.system.tasks import race
 
@@ -45,6 +45,7 @@ class Link:
         return self._urgent.is_up and self._live.is_up
 
     async def run(self) -> None:
+        asyncio.get_running_loop().set_exception_handler(ignore_closed_socket)
         await race(self._urgent.run(), self._live.run())
 
 

@@ -1,5 +1,7 @@
 """How to reach an MQTT broker: its address, TLS and login. Every client of ours is made here."""
 
+import asyncio
+import errno
 import re
 import socket
 import ssl
@@ -46,6 +48,16 @@ class Broker:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             **options,
         )
+
+
+def ignore_closed_socket(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt starts to watch a socket one turn of the loop late, by when the broker may have closed it."""
+    error = context.get("exception")
+    is_late_watch = (
+        isinstance(error, OSError) and error.errno == errno.EBADF and ".add_" in context["message"]
+    )
+    if not is_late_watch and not isinstance(error, aiomqtt.MqttError):
+        loop.default_exception_handler(context)
 
 
 def load_broker(values: Mapping[str, Any]) -> Broker | None:

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import os
 import signal
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from monitor.system.tasks import race
@@ -27,18 +27,19 @@ async def run_program(
     # A dashboard's texts come from the broker, and may hold what no environment can.
     environment |= {name: "".join(filter(str.isprintable, text)) for name, text in variables.items()}
     try:
-        process = await asyncio.create_subprocess_exec(
-            *command,
-            env=environment,
-            stdin=asyncio.subprocess.PIPE if fed else asyncio.subprocess.DEVNULL,
-            stdout=asyncio.subprocess.DEVNULL,
-            stderr=asyncio.subprocess.PIPE if fed else None,
-            start_new_session=True,  # So that its children can be ended with it.
-        )
+        with _as_file(fed) as source:
+            process = await asyncio.create_subprocess_exec(
+                *command,
+                env=environment,
+                stdin=source,
+                stdout=asyncio.subprocess.DEVNULL,
+                stderr=asyncio.subprocess.PIPE if fed else None,
+                start_new_session=True,  # So that its children can be ended with it.
+            )
     except OSError as error:
         return Ending(f"{command[0]} could not start: {error.strerror}")
     try:
-        talk = asyncio.ensure_future(process.communicate(fed))
+        talk = asyncio.ensure_future(process.communicate())
         await race(talk, give_way.wait(), asyncio.sleep(LONGEST_RUN_S))
         if not process.returncode:
             return Ending(None, process.returncode is None)
@@ -47,6 +48,18 @@ async def run_program(
         return Ending(last[:120] or f"{command[0]} ended with status {process.returncode}")
     finally:
         await _end(process)
+
+
+@contextlib.contextmanager
+def _as_file(fed: bytes | None) -> Iterator[int]:
+    """In memory, since the disk may be full, and a pipe breaks if the program fails."""
+    if not fed:
+        yield asyncio.subprocess.DEVNULL
+        return
+    with os.fdopen(os.memfd_create("fed"), "w+b") as file:
+        file.write(fed)
+        file.seek(0)
+        yield file.fileno()
 
 
 async def _end(process: asyncio.subprocess.Process) -> None:
