@@ -82,8 +82,10 @@ class Training:
         name, fold = model
         held_out = [rhythm_examples.VALIDATION_FOLD, *([] if fold is None else [fold])]
         design, examples = DESIGNS[name.removesuffix("-first")], load(self._examples(name))
-        design = design if fold is None and name in DESIGNS else design._replace(epochs=design.fold_epochs)
-        networks.export(networks.fit(design, examples, self._seed, held_out), self.path(model))
+        if fold is not None or name not in DESIGNS:
+            design = design._replace(epochs=design.fold_epochs, members=1)
+        members = [networks.fit(design, examples, self._seed + k, held_out) for k in range(design.members)]
+        networks.export(members, self.path(model))
 
 
 def main() -> None:

@@ -82,9 +82,11 @@ class _Lesson:
         self._qrs_examples, self._beat_examples = qrs_examples, beat_examples
         # The families heed the beat network, which will not always be right.
         self._is_told_labels = rng.random() < 0.75
-        # False beats would set an unknown scale, and leave nothing to tell them by.
-        self._power = _GULLIBLE_POWER if rng.random() < _GULLIBLE_SHARE and episode.calibrated else 1.0
-        self._surest = _UNSURE if rng.random() < _UNSURE_SHARE else 1.0
+        is_gullible = rng.random() < _GULLIBLE_SHARE * (1 if episode.beat_t.size else 3)
+        self._power = _GULLIBLE_POWER if is_gullible else 1.0
+        # Sure false beats would set an unknown scale, and leave nothing to tell them by.
+        is_unsure = rng.random() < _UNSURE_SHARE or not (episode.calibrated or episode.beat_t.size)
+        self._surest = _UNSURE if is_unsure or (is_gullible and not episode.calibrated) else 1.0
         self._beat_t = np.append(episode.beat_t, 1e9)
         self._candidate_t = _candidate_times(episode, sifts)
         networks = Networks(

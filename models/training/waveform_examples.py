@@ -27,8 +27,11 @@ _SPLICED = tuple(source for source in _ANY if source.spliced)
 # Noise levels under which beats are found almost without fault, and over which they are not.
 _READABLE, _UNREADABLE = 0.1, 0.19
 # VF must show through more than that. In noise, or when it is small, VT may be called by the graver name.
-_HIDES_VF, _BLURS_VT, _SMALL_VT = 0.3, 0.025, np.log(0.5 / 0.8)
-_STEADY = 3 * 0.8 - 1.5  # an autocorrelation, as the context holds it
+_HIDES_VF, _BLURS_VT, _SMALL_VT = 0.35, 0.025, np.log(0.5 / 0.8)
+_STEADY = 3 * 0.55 - 1.5  # an autocorrelation, as the context holds it
+_SLOWEST_VF_HZ, _FLUTTER_HZ, _FASTEST_VT_HZ = 2.6, 3.0, 4.3
+# Shares of the power: above the slowest VF, and within one hertz.
+_VISIBLE_VF, _SINE = 0.25, 0.75
 _ORGANISED, _NOISE, _VT, _VF, _UNKNOWN, _SOME_RUN = range(6)
 _STATE_OF_RHYTHM = {"(VF": _VF, "(VFIB": _VF, "(VFL": _VF, "(VT": _VT, "(NOISE": _NOISE}
 
@@ -51,11 +54,11 @@ def collect(seeds: list[tuple[int, ...]]) -> Examples:
     examples = ExampleList(CLASSES)
     makers = {
         _from_arrest: 0.38,
-        _from_episode: 0.17,
+        _from_episode: 0.15,
         _from_fast_splice: 0.12,
         _from_icu: 0.14,
         _from_hand_held: 0.02,
-        _from_noise: 0.05,
+        _from_noise: 0.07,
         _from_hiss: 0.02,
         _from_exercise: 0.07,
         _from_atria: 0.03,
@@ -76,11 +79,27 @@ def _add_windows(excerpt: Excerpt, has_scale: bool, examples: ExampleList) -> No
     for stop in range(tracks.end - 16, length + RATE_HZ // 2, -samples(1.7)):
         span = slice(int((stop - length) * scale), int(stop * scale))
         waveform.describe_window(tracks, stop, float(has_scale), series, context)
-        if allowed := _allowed(excerpt.states[span], harm[span].std(), series[0], context):
+        if allowed := _allowed(excerpt.states[span], harm[span].std(), context):
             examples.add(series, context, allowed, excerpt.fold)
 
 
-def _allowed(states: np.ndarray, noise_level: float, window: np.ndarray, context: np.ndarray) -> set[str]:
+def _names_of_sustained(vf_share: float, noise_level: float, context: np.ndarray) -> set[str]:
+    """The annotators' VT, flutter and VF run into each other. Where they do, the graver name is right too."""
+    power = np.square(context[waveform.SPECTRUM] / 3)
+    peak_hz = (power.argmax() + 0.75) * waveform.BAND_HZ
+    if vf_share > 0.62:
+        # An episode goes on through shocks and compressions, which are not to be learned as VF.
+        is_hidden = power[round(_SLOWEST_VF_HZ / waveform.BAND_HZ) :].sum() < _VISIBLE_VF
+        return {"vf", "vt", "noise", "organised"} if is_hidden else {"vf"}
+    is_sine = np.convolve(power, np.ones(2)).max() > _SINE
+    is_blurred = noise_level > _BLURS_VT or context[0] < _SMALL_VT or context[5] < _STEADY
+    may_be_vf = vf_share or peak_hz > (
+        _SLOWEST_VF_HZ if is_blurred else _FLUTTER_HZ if is_sine else _FASTEST_VT_HZ
+    )
+    return {"vt", "vf"} if may_be_vf else {"vt"}
+
+
+def _allowed(states: np.ndarray, noise_level: float, context: np.ndarray) -> set[str]:
     share = np.bincount(states, minlength=6) / states.size
     if share[_UNKNOWN] > 0.1:
         return set()
@@ -88,14 +107,8 @@ def _allowed(states: np.ndarray, noise_level: float, window: np.ndarray, context
         return {"run", "vt", "vf"}
     swamped = {"noise"} if noise_level > (_HIDES_VF if share[_VF] else _UNREADABLE) else set()
     goes_on = states[-states.size // 6] in (_VF, _VT)
-    peak_hz = np.abs(np.fft.rfft(window))[4:].argmax() / waveform.WINDOW_S + 1
-    if share[_VF] > 0.62 and goes_on:
-        # The annotators' flutter reaches down into VT: steady, and under 200 a minute.
-        return {"vf"} | ({"vt"} if peak_hz < 3.3 and context[5] > _STEADY else set()) | swamped
-    if share[_VF] + share[_VT] > 0.7 and goes_on:
-        # The annotators' VT runs on into flutter, so above 260 a minute either name is right.
-        is_blurred = peak_hz > 3 and (noise_level > _BLURS_VT or context[0] < _SMALL_VT)
-        return {"vt"} | ({"vf"} if peak_hz > 4.3 or share[_VF] or is_blurred else set()) | swamped
+    if share[_VF] + share[_VT] > (0.62 if share[_VF] > 0.62 else 0.7) and goes_on:
+        return _names_of_sustained(share[_VF], noise_level, context) | swamped
     if share[_VF] + share[_VT] > 0.45:
         return {"run", "vt"} | ({"vf"} if share[_VF] and goes_on else set()) | swamped
     if share[_VF] + share[_VT] > 0.12:
@@ -133,10 +146,12 @@ def _varied(
     count, added = ecg_mv.size, np.zeros(ecg_mv.size)
     height_mv = max(np.median(np.ptp(ecg_mv[: count // 384 * 384].reshape(-1, 384), axis=1)), 0.02)
     is_vf = (states[:count] == _VF).all()
-    if rng.random() < noisy_share:
+    if is_vf:
+        ecg_mv = _other_fibrillation(rng, name, ecg_mv)
+    if rng.random() < (noisy_share / 2 if is_vf else noisy_share):
         added = noise.any_noise(rng, count) * np.exp(rng.uniform(np.log(0.01), np.log(0.14)))
-    elif is_vf and rng.random() < 0.4:
-        added = noise.recorded_noise(rng, rng.choice(("ma", "em")), count) * rng.uniform(0.04, 0.17)
+    elif is_vf and rng.random() < 0.5:
+        added = noise.recorded_noise(rng, rng.choice(("ma", "em")), count) * rng.uniform(0.04, 0.2)
     ecg_mv += added * height_mv
     gain = np.exp(rng.uniform(-0.8, 0.8))
     if is_vf:
@@ -153,7 +168,21 @@ def _varied(
     if rng.random() < 0.1:
         ecg_mv = boards.clipped(rng, ecg_mv, 0.7 * height_mv)
     ecg_mv = gain * ecg_mv + (rng.random() < 0.4) * noise.quiet_baseline(rng, count)
-    return Excerpt(ecg_mv, RATE_HZ * np.exp(rng.normal(0, 0.08)), states[:count], added, corpus.fold_of(name))
+    rate_hz = RATE_HZ * np.exp(rng.normal(0, 0.13 if is_vf else 0.08))
+    return Excerpt(ecg_mv, rate_hz, states[:count], added, corpus.fold_of(name))
+
+
+def _other_fibrillation(rng: np.random.Generator, name: str, ecg_mv: np.ndarray) -> np.ndarray:
+    """There are few patients in VF. Reversed, or mixed with another of its stretches, it is VF still."""
+    states, lead_mv = _arrest_states(name.replace("-lead2", "")), corpus.read_leads(name)[0]
+    start = rng.choice(np.flatnonzero(states[::64] == _VF)) * 64
+    span = slice(start, start + ecg_mv.size)
+    if rng.random() < 0.35 and (states[span] == _VF).sum() == ecg_mv.size:
+        share = rng.uniform(0.2, 0.5)
+        ecg_mv = (
+            np.sqrt(1 - share) * ecg_mv + np.sqrt(share) * lead_mv[span] * ecg_mv.std() / lead_mv[span].std()
+        )
+    return ecg_mv[:: rng.choice((1, 1, -1))]
 
 
 def _from_arrest(rng: np.random.Generator) -> Excerpt:
@@ -230,22 +259,22 @@ def _from_atria(rng: np.random.Generator) -> Excerpt:
     count = samples(_EXCERPT_S)
     waves = (
         atria.flutter_waves(rng, count, 60 / rng.uniform(220, 360))
-        if rng.random() < 0.8
+        if rng.random() < 0.7
         else atria.p_waves(rng, count)
     )
     ecg_mv = waves * rng.uniform(0.08, 0.38) + noise.quiet_baseline(rng, count) * rng.uniform(0.2, 1.3)
-    return Excerpt(ecg_mv, RATE_HZ, np.full(count, _ORGANISED), np.zeros(count))
+    return Excerpt(ecg_mv, RATE_HZ, np.full(count, _ORGANISED), np.zeros(count), unscaled_share=0.25)
 
 
 def _from_noise(rng: np.random.Generator) -> Excerpt:
     """No heart at all. Small noise is a readable standstill; large noise could hide any rhythm."""
     count = samples(_EXCERPT_S)
     ecg_mv = noise.quiet_baseline(rng, count) * np.exp(rng.uniform(-2, 0.7))
-    if rng.random() < 0.7:
+    if rng.random() < 0.55:
         ecg_mv += noise.any_noise(rng, count) * np.exp(rng.uniform(np.log(0.005), np.log(1.5)))
-    elif rng.random() < 0.6:
+    elif rng.random() < 0.8:
         # Only small ones: large, slow, smooth waves may be VT.
-        ecg_mv += noise.compressions(rng, count) * rng.uniform(0.04, 0.2)
+        ecg_mv += (noise.compressions, noise.slow_waves)[rng.integers(2)](rng, count) * rng.uniform(0.03, 0.2)
     if rng.random() < 0.25:
         ecg_mv = np.clip(ecg_mv, *np.quantile(ecg_mv, (rng.uniform(0, 0.45), rng.uniform(0.55, 1))))
     # As if a QRS of half a millivolt were looked for.

@@ -39,3 +39,14 @@ def ranked(values: np.ndarray, rank: int) -> float:
         if below <= rank < not_above:
             return value
     return 0.0
+
+
+@window_kernel
+def shares_at_rails(values: np.ndarray) -> tuple[float, float]:
+    """The shares of the values in the lowest and in the highest 4 % of their range."""
+    lowest, highest = extent(values)
+    margin, at_bottom, at_top = 0.04 * (highest - lowest), 0, 0
+    for value in values:
+        at_bottom += value < lowest + margin
+        at_top += value > highest - margin
+    return at_bottom / values.size, at_top / values.size

@@ -120,7 +120,8 @@ def test_hosts_are_clean_large_enough_and_free_of_lethal_rhythms(tmp_path):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_name_and_the_seed_decide_the_signal(trial, kind):
     samples_mv = trial(f"{kind}/125/3").splice().samples_mv
-    assert len(samples_mv) / 125 == pytest.approx(630.5 if kind == "standstill" else 50.5, abs=0.15)
+    seconds = 630.5 if kind == "standstill" else 20 if kind.endswith("from-start") else 50.5
+    assert len(samples_mv) / 125 == pytest.approx(seconds, abs=0.15)
     assert np.array_equal(samples_mv, trial(f"{kind}/125/3").splice().samples_mv)
     for other in (trial(f"{kind}/125/4"), trial(f"{kind}/125/3", seed=1)):
         assert not np.array_equal(samples_mv[:1000], other.splice().samples_mv[:1000])

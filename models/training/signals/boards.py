@@ -1,7 +1,7 @@
 """What cheap boards and loose electrodes do to a signal."""
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from monitor.analysis.timing import RATE_HZ
 
@@ -24,6 +24,11 @@ def analogue_filters(rng: np.random.Generator, ecg_mv: np.ndarray) -> np.ndarray
     )
     band = signal.butter(2, (low_hz, high_hz), "bandpass", fs=RATE_HZ, output="sos")
     return signal.sosfilt(band, ecg_mv - ecg_mv[0])
+
+
+def smoothed(rng: np.random.Generator, ecg_mv: np.ndarray) -> np.ndarray:
+    """A sketch's or an app's own filter, which also rounds off the cuts where samples were lost."""
+    return ndimage.gaussian_filter1d(ecg_mv, rng.uniform(1, 2.6))
 
 
 def sharpened(rng: np.random.Generator, ecg_mv: np.ndarray) -> np.ndarray:

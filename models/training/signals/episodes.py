@@ -34,7 +34,7 @@ SOURCES = (
     Source("tachycardia", False, (30, 50), 0.035),
     Source("geometric", True, (15, 35), 0.04),
 )
-_ARRESTED, _PACED, _NOISY, _UNCALIBRATED, _EMPTY = 0.2, 0.07, 0.55, 0.2, 0.04
+_ARRESTED, _PACED, _NOISY, _UNCALIBRATED, _EMPTY = 0.2, 0.07, 0.55, 0.27, 0.1
 # After so many, the beats before a run are forgotten, and it cannot be told from a sinus tachycardia.
 _LONGEST_S_RUN = 20
 _SMALLEST_QRS_MV = 0.22
@@ -78,7 +78,7 @@ def make_episode(
     calibrated = rng.random() > (0.55 if is_empty else _UNCALIBRATED)
     if is_empty:
         patient, failed_at = standstill.from_the_start(
-            rng, min(patient.unscored.size, samples(25)), calibrated
+            rng, min(patient.unscored.size, samples(20)), calibrated
         )
     elif rng.random() < arrested_share:
         atrial_mv = rng.choice((rng.uniform(0.15, 0.36), rng.uniform(0.1, 0.3) * height_mv), p=(0.7, 0.3))
@@ -194,12 +194,14 @@ def _through_board(
         ecg_mv = boards.sharpened(rng, ecg_mv)
     added = noise.interference(rng, count) if rng.random() < _NOISY else np.zeros(count)
     if pulse_at.size or not patient.beat_at.size:
-        added *= rng.choice((0.2, 0.2, 1))
+        added *= rng.choice((0.2, 0.2, 1)) if patient.beat_at.size else rng.choice((0.05, 0.2, 1))
     ecg_mv = ecg_mv + added * height_mv
     if is_hobby and rng.random() < 0.6:
         ecg_mv = boards.analogue_filters(rng, ecg_mv)
     taken = boards.unsteady_clock(rng, count) if is_hobby and rng.random() < 0.4 else np.arange(count)
     ecg_mv = np.interp(taken, np.arange(count), ecg_mv)
+    if is_hobby and rng.random() < 0.3:
+        ecg_mv = boards.smoothed(rng, ecg_mv)
 
     # The rate that the pipeline is told also speeds the heart up or slows it down.
     clock_hz = RATE_HZ * np.exp(rng.normal(0, 0.09) if rng.random() < 0.88 else rng.uniform(0.1, 0.33))

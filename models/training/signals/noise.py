@@ -11,6 +11,16 @@ from monitor.evaluation import datasets
 
 # The minutes of electrode motion that the noise stress test does not use. Nor do spliced arrests.
 _FREE_MINUTES = ((0, 5), (7, 9), (11, 13), (15, 17), (19, 21))
+_KINDS = {
+    "em": 0.4,
+    "em+em": 0.1,
+    "em+ma": 0.11,
+    "ma": 0.1,
+    "white": 0.05,
+    "pops": 0.05,
+    "steps": 0.07,
+    "slow": 0.12,
+}
 
 
 def harmful_part(noise: np.ndarray, rate_hz: float = RATE_HZ) -> np.ndarray:
@@ -63,9 +73,14 @@ def quiet_baseline(rng: np.random.Generator, count: int) -> np.ndarray:
 
 def any_noise(rng: np.random.Generator, count: int) -> np.ndarray:
     """One kind of interference at a level of about 1, most often motion, which is the hardest."""
-    kind = rng.choice(
-        ("em", "em+em", "em+ma", "ma", "white", "pops", "steps"), p=(0.44, 0.12, 0.12, 0.12, 0.06, 0.06, 0.08)
-    )
+    kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
+    if kind == "slow":
+        # Through a hobby board's narrow band, motion is large and smooth: it bends ST and T, and spares the QRS.
+        cutoff = signal.butter(2, rng.uniform(2, 6), fs=RATE_HZ, output="sos")
+        noise = signal.sosfiltfilt(
+            cutoff, recorded_noise(rng, "em", 2 * count)[:: rng.integers(1, 3)][:count]
+        )
+        return noise / harmful_part(noise).std() * rng.uniform(0.3, 0.7)
     if kind == "steps":
         return footsteps(rng, count)
     if kind == "white":
@@ -111,6 +126,14 @@ def compressions(rng: np.random.Generator, count: int) -> np.ndarray:
         rng.uniform(0, 1.2) / k * np.sin(k * phase + rng.uniform(0, 7)) for k in (2, 3, 4)
     )
     return waves / waves.std() * (1 + 0.2 * np.sin(t * rng.uniform(0.5, 2)))
+
+
+def slow_waves(rng: np.random.Generator, count: int) -> np.ndarray:
+    """Ventilation and handling, with an RMS of 1: smooth, uneven, and slower than any fibrillation."""
+    centre_hz = rng.uniform(0.6, 1.7)
+    band = signal.butter(2, (0.7 * centre_hz, 1.3 * centre_hz), "bandpass", fs=RATE_HZ, output="sos")
+    waves = signal.sosfilt(band, rng.normal(size=2 * count))[count:]
+    return waves / waves.std()
 
 
 def interference(rng: np.random.Generator, count: int) -> np.ndarray:

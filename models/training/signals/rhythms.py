@@ -50,7 +50,7 @@ def _bigeminy(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
 def _atrial_salvos(rng: np.random.Generator, rr_s: float) -> Iterator[Step]:
     """A slow or sick sinus node, outrun by an atrial focus: most beats are then the early ones."""
     sinus_s = rng.uniform(0.9, 2.4)
-    early_s, longest = np.clip(sinus_s * rng.uniform(0.3, 0.62), 0.38, 0.95), rng.integers(2, 10)
+    early_s, longest = np.clip(sinus_s * rng.uniform(0.3, 0.62), 0.38, 0.95), rng.integers(2, 18)
     while True:
         for _ in range(rng.choice((1, 1, 1, 2))):
             yield Step(sinus_s * rng.uniform(0.9, 1.25), "N", "sinus")

@@ -9,6 +9,8 @@ from models.training.signals import atria, noise
 from monitor.analysis.timing import RATE_HZ, samples
 
 _LEFT_BEHIND = {"pulses": 0.45, "p waves": 0.35, "flutter": 0.1, "fibrillation": 0.02, "nothing": 0.08}
+_FROM_THE_START = {"pulses": 0.22, "p waves": 0.62, "flutter": 0.08, "nothing": 0.08}
+_WITH_NO_SCALE = {"pulses": 0.15, "p waves": 0.5, "flutter": 0.1, "nothing": 0.25}
 _BEFORE_QRS, _AFTER_QRS = samples(0.2), samples(0.45)
 
 
@@ -22,7 +24,7 @@ def arrest(rng: np.random.Generator, patient: Patient, atrial_mv: float) -> tupl
     start = min(at[first] - _BEFORE_QRS, at[first - 1] + samples(0.55))
     resumed = np.searchsorted(at, start + samples(rng.uniform(3, 30)))
     stop = at[resumed] - _BEFORE_QRS if resumed < at.size else count
-    kind = _any_kind(rng)
+    kind = _any_kind(rng, _LEFT_BEHIND)
     still_mv = _atria_alone(rng, kind, stop - start) * atrial_mv + noise.quiet_baseline(rng, stop - start)
     kept = (at < start) | (at >= stop)
     beats = list(zip(at[kept], labels[kept], strict=True))
@@ -61,9 +63,8 @@ def arrest(rng: np.random.Generator, patient: Patient, atrial_mv: float) -> tupl
 
 def from_the_start(rng: np.random.Generator, count: int, calibrated: bool) -> tuple[Patient, np.ndarray]:
     """A heart that had stopped before the stream began, and where a pacemaker fires in vain."""
-    # With no scale, lone P waves are as like a patient simulator's QRS as they are unlike a patient's.
-    kind = _any_kind(rng) if calibrated else rng.choice(("nothing", "nothing", "nothing", "flutter"))
-    ecg_mv = noise.quiet_baseline(rng, count) + _atria_alone(rng, kind, count) * rng.uniform(0.1, 0.3)
+    kind = _any_kind(rng, _FROM_THE_START if calibrated else _WITH_NO_SCALE)
+    ecg_mv = noise.quiet_baseline(rng, count) + _atria_alone(rng, kind, count) * rng.uniform(0.12, 0.35)
     pulse_at = np.arange(rng.uniform(0.1, 1) * RATE_HZ, count, RATE_HZ * 60 / rng.uniform(50, 110))
     nobody = Patient(
         "nobody", ecg_mv[None], np.empty(0, int), np.empty(0, "U5"), np.zeros(count, bool), np.zeros(count)
@@ -71,8 +72,8 @@ def from_the_start(rng: np.random.Generator, count: int, calibrated: bool) -> tu
     return nobody, pulse_at if kind == "pulses" else np.empty(0)
 
 
-def _any_kind(rng: np.random.Generator) -> str:
-    return rng.choice(list(_LEFT_BEHIND), p=list(_LEFT_BEHIND.values()))
+def _any_kind(rng: np.random.Generator, shares: dict[str, float]) -> str:
+    return rng.choice(list(shares), p=list(shares.values()))
 
 
 def _atria_alone(rng: np.random.Generator, kind: str, count: int) -> np.ndarray:

@@ -25,8 +25,8 @@ _TWIN_DISTANCE, _TWIN_LIKENESS, _TIMELY_RECENT, _TIMELY_LONG = 0.025, 0.97, 0.92
 _NOISY = 0.35
 _GUESS = 0.6
 _RUN_RR_S, _UNLIKE = 0.65, 0.25
-# Unweighted, the network misses more ectopic beats than it invents. Chosen by folds.
-_S_WEIGHT, _V_WEIGHT = 1.8, 2.5
+# Unweighted, the network misses more ectopic beats than it invents, but for narrow V. Chosen by folds.
+_S_WEIGHT, _V_WEIGHT, _NARROW_V_WEIGHT = 1.8, 2.5, 0.5
 # In a clean signal Q means paced, which a narrow beat with no pulse before it seldom is.
 _CLEAN, _UNPULSED_Q_WEIGHT, _PACED_WITHIN_S = 0.25, 0.2, 0.13
 
@@ -52,7 +52,7 @@ class Labelled(NamedTuple):
             and found.candidate.pulse_lead_s > _PACED_WITHIN_S
         ):
             q *= _UNPULSED_Q_WEIGHT
-        odds = [n, _S_WEIGHT * s, _V_WEIGHT * v, f, q]
+        odds = [n, _S_WEIGHT * s, (_NARROW_V_WEIGHT if found.is_narrow else _V_WEIGHT) * v, f, q]
         best = max(odds)
         label, confidence = LABELS[odds.index(best)], best / sum(odds)
         if found.noise > _NOISY and confidence < _GUESS:

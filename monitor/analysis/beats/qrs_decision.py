@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from monitor.analysis.beats import shapes
 from monitor.analysis.beats.candidates import Candidate
 from monitor.analysis.beats.families import ESTABLISHED_BEATS, SAME_SHAPE, Families, Family
+from monitor.analysis.beats.first_waves import FirstWaves
 from monitor.analysis.beats.qrs_features import QrsFeatures
 from monitor.analysis.beats.rr_history import LONGEST_RR_S, RrHistory
 from monitor.analysis.networks import Network
@@ -19,7 +20,7 @@ _REFRACTORY = samples(0.17)
 # Under a half, as a missed beat also misleads the decisions that follow it.
 _ACCEPT_PROBABILITY = 0.43
 # Where a false beat could hide an arrest.
-_SURE_PROBABILITY = 0.85
+_SURE_PROBABILITY, _FIRST_PROBABILITY = 0.85, 0.65
 _ATRIAL_MV, _SHRUNK = 0.42, 0.6
 # A P or T wave: this much less steep than any recent beat, while the wait is under so many intervals.
 _SLOW_WAVE_HEIGHT, _OVERDUE_RR = 0.17, 1.3
@@ -43,6 +44,7 @@ _SINUS_RR, _SINUS_WEIGHT, _EARLY_WEIGHT = 0.8, 0.12, 0.02
 _ON_TIME_EARLINESS, _ON_TIME_RR = -0.12, 0.85
 _EARLINESS_BEATS = 12
 _CLEAN_FLOOR = 0.4
+_NARROW, _HARDLY_WIDER = samples(0.1), 1.1
 
 
 @dataclass(slots=True)
@@ -64,6 +66,7 @@ class Complex:
     place: int = 0  # among its family's beats, from 1
     has_normal: bool = False  # a normal shape was known to compare it with
     is_normal: bool = False  # of the normal shape
+    is_narrow: bool = False  # as a conducted beat is, and hardly wider than the normal one
 
 
 class QrsDecider:
@@ -75,8 +78,9 @@ class QrsDecider:
         self._intervals = intervals
         self._network = network
         self._features = QrsFeatures(tracks, scale, families, intervals)
+        self._first_waves = FirstWaves(tracks)
         self._heights: deque[float] = deque(maxlen=8)
-        self._was_swamped = False
+        self._was_swamped = self._knows_heart = False
         self.last: Complex | None = None
         self.swamped_at: deque[int] = deque(maxlen=2)  # where a pulse hid whether there was a QRS
         self.doubtful: Candidate | None = None  # the latest that the network was asked about
@@ -89,7 +93,7 @@ class QrsDecider:
         normal = self._families.normal
         plain = family is not None and self._is_plainly_a_beat(candidate, since / RATE_HZ, family, distance)
         probability = 1.0 if plain else self._ask_network(candidate, since / RATE_HZ, distance)
-        if probability < (_SURE_PROBABILITY if self._may_hide_arrest(candidate) else _ACCEPT_PROBABILITY):
+        if not (plain or self._is_likely_enough(candidate, probability)):
             return None
         # A lone QRS may happen to meet a pulse. Where one after another does, the pulses may be all there is.
         was_swamped, self._was_swamped = self._was_swamped, self._is_swamped(candidate)
@@ -134,6 +138,15 @@ class QrsDecider:
             > _FULL_HEIGHT * min(self._features.usual_height, (self._families.normal or family).height)
             and since_s > min(_T_WAVE_RR * self._intervals.recent_s, _T_WAVE_S)
         )
+
+    def _is_likely_enough(self, candidate: Candidate, probability: float) -> bool:
+        if not self._knows_heart:
+            scale = self._scale
+            may_be_atrial = not scale.is_known or candidate.amplitude_mv < _ATRIAL_MV * scale.mv
+            needed = _FIRST_PROBABILITY if may_be_atrial else _ACCEPT_PROBABILITY
+            if self._first_waves.pool(candidate, probability) < needed:
+                return False
+        return probability >= (_SURE_PROBABILITY if self._may_hide_arrest(candidate) else _ACCEPT_PROBABILITY)
 
     def _may_hide_arrest(self, candidate: Candidate) -> bool:
         """With no scale, any hiss is as large as a QRS. With one, a shrunken QRS is as small as a P wave."""
@@ -181,12 +194,11 @@ class QrsDecider:
         on_time = earliness > _ON_TIME_EARLINESS and rr_s > _ON_TIME_RR * intervals.recent_s
         families.vote(family, rr_s, on_time, ventricular)
         beat.is_normal = family is families.normal
-        if (
-            beat.is_normal
-            and family.beats >= ESTABLISHED_BEATS
-            and candidate.floor < _CLEAN_FLOOR * candidate.height
-        ):
-            self._scale.add_normal_qrs(family.size)
+        beat.is_narrow = family.width <= min(_NARROW, _HARDLY_WIDER * (normal or family).width)
+        if beat.is_normal and family.beats >= ESTABLISHED_BEATS and family.belief > _BELIEVED:
+            self._knows_heart = True
+            if candidate.floor < _CLEAN_FLOOR * candidate.height:
+                self._scale.add_normal_qrs(family.size)
         beat.peak = beat.at + family.r_offset
         if beat.rr_s is not None:
             intervals.add(min(beat.rr_s, LONGEST_RR_S), beat.is_normal, beat.p_likeness)

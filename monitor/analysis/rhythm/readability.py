@@ -9,9 +9,9 @@ from monitor.analysis.rhythm.ventricular import VentricularSpells
 from monitor.analysis.signal.fault_meter import FaultMeter
 from monitor.analysis.signal.overload import OverloadWatch
 from monitor.analysis.signal.scale import Scale
-from monitor.analysis.signal.tracks import BAND, Tracks
+from monitor.analysis.signal.tracks import BAND, RAW, Tracks
 from monitor.analysis.timing import RATE_HZ
-from monitor.dsp.stats import spread
+from monitor.dsp.stats import shares_at_rails, spread
 
 # The waveform network's probability of noise, and how many of the last six complexes are messy.
 _UNREADABLE_BEGINS, _UNREADABLE_GOES_ON = (0.6, 4), (0.3, 2)
@@ -28,7 +28,9 @@ _QUIET = 0.5
 _LOUD_HUM_MV, _SWAMPING_HUM = 0.7, 15.0
 # So many seconds with no complex, whose sizes differ by no more than this.
 _EMPTY_S, _STEADY = 3, 3.0
-_SWAMPED_WITHIN = 7 * RATE_HZ
+# Hiss seldom comes near its own extremes. Motion that drives a board from rail to rail stays there.
+_AT_EACH_RAIL, _SURE_NOISE = 0.02, 0.6
+_SWAMPED_WITHIN, _PACED_WITHIN = 7 * RATE_HZ, 4 * RATE_HZ
 
 
 class Cause(StrEnum):
@@ -95,7 +97,7 @@ class Readability:
         if self._overload.is_recovering and silent_s >= _OVERLOAD_SILENT_S:
             return Cause.RECOVERY
         never_a_heart = silent_s >= BEATLESS_S and scale.is_known and not self._normal_height
-        if never_a_heart and self._band_mv(now, 2 * RATE_HZ) > _LARGE_MV * scale.mv:
+        if never_a_heart and self._is_large_and_unpaced(now):
             return Cause.NO_HEART
         if not scale.is_known and self._is_empty_and_steady(now):
             return None  # With no scale, a quiet baseline looks as large as any noise.
@@ -118,11 +120,20 @@ class Readability:
         """However odd it looks, a signal is readable if it repeats exactly or could not hide a beat."""
         return self._twins >= _ENOUGH_TWINS or self.is_quiet(now, RATE_HZ * 3 // 2)
 
+    def _is_large_and_unpaced(self, now: int) -> bool:
+        mv = self._scale.mv
+        is_paced = len(self._tracks.pulses(now - _PACED_WITHIN, now, mv)) > 1
+        return self._band_mv(now, 2 * RATE_HZ) > _LARGE_MV * mv and not is_paced
+
     def _is_empty_and_steady(self, now: int) -> bool:
-        if self._watch.is_clipping or now - self._last_complex < _EMPTY_S * RATE_HZ:
+        is_motion = self._ventricular.noise > _SURE_NOISE and self._swings_between_rails(now)
+        if self._watch.is_clipping or is_motion or now - self._last_complex < _EMPTY_S * RATE_HZ:
             return False
         spans_mv = [self._band_mv(now - k * RATE_HZ, RATE_HZ) for k in range(_EMPTY_S)]
         return max(spans_mv) < _STEADY * min(filter(None, spans_mv), default=0.0)
+
+    def _swings_between_rails(self, now: int) -> bool:
+        return min(shares_at_rails(self._tracks.window(RAW, now - _EMPTY_S * RATE_HZ, now))) > _AT_EACH_RAIL
 
     def _band_mv(self, now: int, count: int) -> float:
         return spread(self._tracks.window(BAND, now - count, now))

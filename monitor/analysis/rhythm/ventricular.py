@@ -3,7 +3,7 @@
 from collections import deque
 from enum import Enum, auto
 
-from monitor.analysis.beats.families import ESTABLISHED_BEATS
+from monitor.analysis.beats.families import ESTABLISHED_BEATS, SAME_SHAPE
 from monitor.analysis.beats.qrs_decision import Complex
 from monitor.analysis.rhythm.window_classifier import ORGANISED, WINDOW_S, Look, WindowClassifier
 from monitor.analysis.timing import RATE_HZ
@@ -14,6 +14,8 @@ _VF_SUSPECTED, _VF_SURE, _VF_HINT = 0.2, 0.6, 0.1
 _VT_BEGINS, _LIKELY = 0.8, 0.5
 # Probabilities of so many looks in a row, summed: fine or noisy VF never gives one sure look.
 _VF_EVIDENCE, _VT_LOOKS = 1.95, 3
+# With no normal beat for so long, weak looks count too, and one that shows no VF only fades the evidence.
+_NORMAL_GONE, _EVIDENCE_KEPT, _FORGOTTEN = 4 * RATE_HZ, 0.7, 0.3
 _ALLOWS_RUN, _SURE_RUN = 0.2, 0.8
 _CLEAN, _KNOWN_BEATS = 0.1, 8
 _SURE, _NOISE_FADE = 0.92, 0.88
@@ -41,11 +43,13 @@ class Spell:
     def seconds(self) -> float:
         return _LAG_S + self.looks - 1 if self.state is State.FOUND else 0.0
 
-    def step(self, evidence: float, may_go_on: bool) -> None:
-        """`evidence` is 0 for a look that gives no ground for suspicion."""
+    def step(self, evidence: float, may_go_on: bool, kept: float = 0.0) -> None:
+        """`evidence` is 0 for a look that gives no ground for suspicion. `kept` is the share that outlives it."""
         if evidence or (self.state is State.FOUND and may_go_on):
             self.looks, self._evidence = self.looks + 1, self._evidence + evidence
             self.state = State.FOUND if self._evidence >= self._needed else State.SUSPECTED
+        elif (left := kept * min(self._evidence, self._needed)) > _FORGOTTEN:
+            self.state, self._evidence = State.SUSPECTED, left
         else:
             self.state, self.looks, self._evidence = State.ABSENT, 0, 0.0
 
@@ -55,7 +59,7 @@ class VentricularSpells:
         self._judge = judge
         self._looks: deque[Look] = deque([ORGANISED] * 4, maxlen=4)
         self._vf, self._vt = Spell(_VF_EVIDENCE), Spell(_VT_LOOKS)
-        self._last_complex = self._last_doubt = 0
+        self._last_complex = self._last_doubt = self._last_normal = 0
         self._last_was_normal, self._normal_beats = False, 0
         self.fibrillation_s = self.tachycardia_s = 0.0  # 0 while the waveform shows none
         self.likely = False  # one or the other, by the latest look alone
@@ -71,6 +75,8 @@ class VentricularSpells:
             self._last_doubt = found.at
         self._last_complex, self._last_was_normal = found.at, found.is_normal
         self._normal_beats += found.is_normal
+        if found.is_normal and found.distance_to_normal < SAME_SHAPE:
+            self._last_normal = found.at
         self._is_one_shape = found.place >= ESTABLISHED_BEATS
 
     @property
@@ -86,10 +92,14 @@ class VentricularSpells:
         if look is ORGANISED and self._looks.count(ORGANISED) == self._looks.maxlen:
             self._recent_noise, self.allows_run = 0.0, self._knows_normal
             return
-        look, previous = self._discount(look), self._looks[-1]
+        plain_look, look, previous = look, self._discount(look), self._looks[-1]
         self._looks.append(look)
         self.noise = (look.noise + previous.noise) / 2
         self.likely = look.vt + look.vf > _LIKELY
+        if now - self._last_normal > _NORMAL_GONE and not lost:
+            self._vf.step(plain_look.vf * (plain_look.vf > _VF_SUSPECTED), self.likely, _EVIDENCE_KEPT)
+        else:
+            self._vf.step(look.vf * (self.likely and look.vf > _VF_SUSPECTED), self.likely)
         self._time_spells(look, previous, beatless)
         self.shows_run = max(look.ventricular, previous.ventricular) > _SURE_RUN
         # A run of V beats is believed in a clean signal, beside a normal beat. Else the waveform must agree.
@@ -108,7 +118,6 @@ class VentricularSpells:
         return look
 
     def _time_spells(self, look: Look, previous: Look, beatless: bool) -> None:
-        self._vf.step(look.vf if self.likely and look.vf > _VF_SUSPECTED else 0.0, self.likely)
         is_vt = look.vt + look.vf > _VT_BEGINS or (self.likely and beatless)
         # A run that was filling the window a second ago was this one's start.
         self._vt.step(is_vt * (2 if previous.ventricular > _SURE and not self._vt.looks else 1), self.likely)

@@ -10,16 +10,19 @@ from monitor.analysis.signal.scale import Scale
 from monitor.analysis.signal.tracks import ECG, RAW, Tracks
 from monitor.analysis.timing import RATE_HZ
 from monitor.dsp.kernel import window_kernel
-from monitor.dsp.stats import extent, spread
+from monitor.dsp.stats import shares_at_rails, spread
 
 WINDOW_S = 4
 SERIES_SHAPE = (1, WINDOW_S * RATE_HZ // 2)
-CONTEXT_SIZE = 8
+# The spectrum, in bands half a hertz wide: VF keeps its peak under noise, and slow artefact has none there.
+BAND_HZ, _BANDS, _SCALARS = 0.5, 24, 8
+SPECTRUM = slice(_SCALARS, None)
+CONTEXT_SIZE = _SCALARS + _BANDS
 # Size tells atrial waves and a quiet baseline from VF. Above this it counts no more, so gain changes nothing.
 _LARGE_MV = 0.8
-_RAIL_MARGIN = 0.04  # of the range
 # Lags at half rate: one cycle of 100 to 430 a minute, and several. VT and atrial flutter repeat; VF does not.
 _ONE_CYCLE, _SEVERAL_CYCLES = (18, 77), (128, 192)
+_TAPER = np.sqrt(np.hanning(SERIES_SHAPE[1]))
 
 
 class Look(NamedTuple):
@@ -57,6 +60,9 @@ def describe_window(tracks: Tracks, stop: int, mv: float, series: np.ndarray, co
     """`mv` is the scale, or 0 while there is none."""
     start = stop - WINDOW_S * RATE_HZ
     _describe(tracks.window(ECG, start, stop), tracks.window(RAW, start, stop), mv, series, context)
+    power = np.square(np.abs(np.fft.rfft(series[0] * _TAPER))) + 1e-20
+    bands = power[1 : 1 + _BANDS * int(BAND_HZ * WINDOW_S)].reshape(_BANDS, -1).sum(axis=1)
+    context[SPECTRUM] = 3 * np.sqrt(bands / power.sum())
 
 
 @window_kernel
@@ -78,13 +84,8 @@ def _describe(
     context[0] = np.log(min(max(range_mv / mv, 0.03), _LARGE_MV) / _LARGE_MV) if mv else 0.0
     context[1] = np.log(range_mv / size_mv) - 2
     context[2] = mv == 0
-    lowest, highest = extent(raw_mv)
-    margin_mv, at_bottom, at_top = _RAIL_MARGIN * (highest - lowest), 0, 0
-    for value in raw_mv:
-        at_bottom += value < lowest + margin_mv
-        at_top += value > highest - margin_mv
-    context[3] = 3 * np.sqrt(min(at_bottom, at_top) / raw_mv.size)
-    context[4] = 3 * np.sqrt(max(at_bottom, at_top) / raw_mv.size)
+    at_bottom, at_top = shares_at_rails(raw_mv)
+    context[3], context[4] = 3 * np.sqrt(min(at_bottom, at_top)), 3 * np.sqrt(max(at_bottom, at_top))
     likeness, lag = _best_repeat(out, *_ONE_CYCLE)
     context[5], context[6] = 3 * likeness - 1.5, 3 * np.log(lag / 32)
     context[7] = 3 * _best_repeat(out, *_SEVERAL_CYCLES)[0] - 1.5

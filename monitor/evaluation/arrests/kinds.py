@@ -1,7 +1,7 @@
 """Each kind of arrest: what follows the patient's last beat, and which alarms are right for it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -41,6 +41,7 @@ class Arrest:
     right_alarms: tuple[str, ...] = (_ASYSTOLE,)
     deadline_s: float = DEADLINE_S
     own_rate_bpm: float = 0.0
+    from_the_start: bool = False  # the monitor is switched on only after it
 
 
 def _pacing(materials: Materials, *, paired: bool, captured_before: bool) -> Arrest:
@@ -138,6 +139,10 @@ def _noisy_vf(materials: Materials) -> Arrest:
     return Arrest(_eased_in(size_mv * waves + noise_mv), drawn, right_alarms=(_VF,))
 
 
+def _unwitnessed(materials: Materials, *, kind: str) -> Arrest:
+    return replace(KINDS[kind](materials), from_the_start=True)
+
+
 def _donated(materials: Materials) -> tuple[Signal, dict[str, float | str]]:
     rng, donor = materials.rng, materials.donor
     assert donor
@@ -162,6 +167,8 @@ KINDS: dict[str, Callable[[Materials], Arrest]] = {
     "noisy-asystole": _noisy_asystole,
     "fine-vf": _fine_vf,
     "noisy-vf": _noisy_vf,
+    "pulses-from-start": partial(_unwitnessed, kind="pulses"),
+    "p-waves-from-start": partial(_unwitnessed, kind="p-waves"),
     "standstill": _standstill,
 }
 NEED_A_DONOR = ("fine-vf", "noisy-vf")

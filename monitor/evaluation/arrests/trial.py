@@ -77,8 +77,10 @@ class ArrestTrial:
             overloads = bool(peak_mv > min(rail_mv, _OVERLOAD_MV))
             samples_mv = np.clip(samples_mv, -rail_mv, rail_mv)
             drawn |= pulse._asdict() | ({"rail_mv": float(rail_mv)} if peak_mv > rail_mv else {})
+        unseen = len(patient.samples_mv) * self.rate_hz // SKIN_HZ if arrest.from_the_start else 0
+        samples_mv, pulse_t = samples_mv[unseen:], arrest.pulse_t - unseen / self.rate_hz
         expected = Expected(
-            BEFORE_S,
+            0.0 if arrest.from_the_start else BEFORE_S,
             arrest.right_alarms,
             arrest.deadline_s,
             arrest.own_rate_bpm,
@@ -86,7 +88,7 @@ class ArrestTrial:
             pulse_peak_mv,
             drawn,
         )
-        return Splice(samples_mv * (self.uncalibrated_gain or 1), self.rate_hz, arrest.pulse_t, expected)
+        return Splice(samples_mv * (self.uncalibrated_gain or 1), self.rate_hz, pulse_t, expected)
 
     def run(self) -> Outcome:
         splice = self.splice()
