@@ -36,6 +36,16 @@ def test_pulses_and_p_waves_are_no_beats(name, expected, seed, rate_hz):
     assert set(rates_after(events, truth.beat_t[-1] + 10)) == {0}
 
 
+@pytest.mark.parametrize("calibrated", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["p_waves_only", "paced_no_capture"])
+def test_a_standstill_that_began_before_the_stream_is_asystole(name, seed, calibrated):
+    truth, pipeline = scenario(name, 80, seed), Pipeline(RATE_HZ, calibrated=calibrated)
+    events = pipeline.push(truth.samples_mv[int((truth.beat_t[-1] + 2) * RATE_HZ) :])
+    assert [(alarm.name, alarm.t <= 10) for alarm in raised(events, "high")] == [("asystole", True)]
+    assert set(rates_after(events, 10)) == {0}
+
+
 @pytest.mark.parametrize("rate_hz", RATES_HZ)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_slow_heart_under_useless_pacing_reads_its_own_rate(seed, rate_hz):

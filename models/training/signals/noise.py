@@ -75,7 +75,7 @@ def any_noise(rng: np.random.Generator, count: int) -> np.ndarray:
     """One kind of interference at a level of about 1, most often motion, which is the hardest."""
     kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
     if kind == "slow":
-        # Through a hobby board's narrow band, motion is large and smooth: it bends ST and T, and spares the QRS.
+        # Through a hobby board's narrow band, motion is large and smooth: it bends all but the QRS.
         cutoff = signal.butter(2, rng.uniform(2, 6), fs=RATE_HZ, output="sos")
         noise = signal.sosfiltfilt(
             cutoff, recorded_noise(rng, "em", 2 * count)[:: rng.integers(1, 3)][:count]

@@ -13,7 +13,7 @@ _SAME_FORM, _SAME_SIZE = 0.9, 1.5
 
 
 class FirstWaves:
-    """With no QRS to compare it with, one P wave or pulse may pass for a beat, and then vouch for the next."""
+    """With no QRS to compare it with, one P wave or pulse may pass for a beat, and vouch for the next."""
 
     def __init__(self, tracks: Tracks) -> None:
         self._tracks = tracks

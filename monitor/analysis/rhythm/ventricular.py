@@ -44,7 +44,7 @@ class Spell:
         return _LAG_S + self.looks - 1 if self.state is State.FOUND else 0.0
 
     def step(self, evidence: float, may_go_on: bool, kept: float = 0.0) -> None:
-        """`evidence` is 0 for a look that gives no ground for suspicion. `kept` is the share that outlives it."""
+        """`evidence` is 0 for a look that gives no ground for suspicion, which keeps that share of it."""
         if evidence or (self.state is State.FOUND and may_go_on):
             self.looks, self._evidence = self.looks + 1, self._evidence + evidence
             self.state = State.FOUND if self._evidence >= self._needed else State.SUSPECTED
