@@ -12,11 +12,13 @@ from pathlib import Path
 from models.training import beat_examples, people, rhythm_examples, waveform_examples
 from models.training.designs import DESIGNS
 from models.training.examples import in_parallel, join, load, save
+from models.training.signals.episodes import BARE_TRIANGLES
 from monitor.evaluation.datasets import FOLDS
 
 SHIPPED = Path(__file__).parent / "shipped"
 _SEEDS_A_JOB = 100
 _WINDOW_EXCERPTS, _FIRST_EPISODES, _EPISODES, _RHYTHM_EPISODES = 40_000, 2000, 14_000, 5500
+_TRIANGLE_EPISODES = 1000
 
 # A model's name, and the fold that it holds out. With None it is the one to ship.
 Model = tuple[str, int | None]
@@ -43,6 +45,7 @@ class Training:
         self._episodes(1, _FIRST_EPISODES, "-first", self.path(waveform), None)
         self._fit_all([("qrs-first", None)])
         self._episodes(2, _EPISODES, "", self.path(waveform), self.path(("qrs-first", None)))
+        self._triangles(self.path(waveform), self.path(("qrs-first", None)))
         self._fit_all([qrs, beat, *(model for model in wanted if model[0] != "rhythm")])
         if "rhythm" in names and not self._examples("rhythm").exists():
             seeds, records = self._seeds(3, _RHYTHM_EPISODES), rhythm_examples.records()
@@ -72,6 +75,18 @@ class Training:
             for path, parts in zip(paths, zip(*results, strict=True), strict=True):
                 save(path, join(parts))
 
+    def _triangles(self, waveform: Path, qrs: Path) -> None:
+        """For the QRS network alone, which is asked about each: after right answers, and after its own."""
+        if not self._examples("triangle").exists():
+            jobs = [
+                beat_examples.Job(
+                    seeds, waveform, (None, qrs)[k % 2], sources=(BARE_TRIANGLES,), unsure_share=0.8
+                )
+                for k, seeds in enumerate(self._seeds(4, _TRIANGLE_EPISODES))
+            ]
+            results = in_parallel(beat_examples.collect, jobs, "triangles")
+            save(self._examples("triangle"), join(qrs_examples for qrs_examples, _ in results))
+
     def _fit_all(self, models: Sequence[Model]) -> None:
         if missing := [model for model in dict.fromkeys(models) if not self.path(model).exists()]:
             in_parallel(self._fit, missing, "networks")
@@ -82,6 +97,8 @@ class Training:
         name, fold = model
         held_out = [rhythm_examples.VALIDATION_FOLD, *([] if fold is None else [fold])]
         design, examples = DESIGNS[name.removesuffix("-first")], load(self._examples(name))
+        if name == "qrs":
+            examples = join([examples, load(self._examples("triangle"))])
         if fold is not None or name not in DESIGNS:
             design = design._replace(epochs=design.fold_epochs, members=1)
         members = [networks.fit(design, examples, self._seed + k, held_out) for k in range(design.members)]

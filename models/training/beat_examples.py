@@ -39,6 +39,7 @@ class Job(NamedTuple):
     phase_shift: bool = True
     sifts: int = EMD_SIFTS
     sources: tuple[Source, ...] = SOURCES
+    unsure_share: float = _UNSURE_SHARE
 
 
 def collect(job: Job) -> tuple[Examples, Examples]:
@@ -47,7 +48,7 @@ def collect(job: Job) -> tuple[Examples, Examples]:
     for seed in job.seeds:
         episode = make_episode(seed, job.sources, phase_shift=job.phase_shift)
         rng = np.random.default_rng(seed)
-        _Lesson(episode, job.sifts, rng, qrs, waveform, qrs_examples, beat_examples).run()
+        _Lesson(episode, job, rng, qrs, waveform, qrs_examples, beat_examples).run()
     return qrs_examples.pack(), beat_examples.pack()
 
 
@@ -71,7 +72,7 @@ class _Lesson:
     def __init__(
         self,
         episode: Episode,
-        sifts: int,
+        job: Job,
         rng: np.random.Generator,
         qrs: Network | None,
         waveform: Network,
@@ -85,15 +86,15 @@ class _Lesson:
         is_gullible = rng.random() < _GULLIBLE_SHARE * (1 if episode.beat_t.size else 3)
         self._power = _GULLIBLE_POWER if is_gullible else 1.0
         # Sure false beats would set an unknown scale, and leave nothing to tell them by.
-        is_unsure = rng.random() < _UNSURE_SHARE or not (episode.calibrated or episode.beat_t.size)
+        is_unsure = rng.random() < job.unsure_share or not (episode.calibrated or episode.beat_t.size)
         self._surest = _UNSURE if is_unsure or (is_gullible and not episode.calibrated) else 1.0
         self._beat_t = np.append(episode.beat_t, 1e9)
-        self._candidate_t = _candidate_times(episode, sifts)
+        self._candidate_t = _candidate_times(episode, job.sifts)
         networks = Networks(
             self._judge_candidate, self._label_beat, waveform, lambda *_: [1.0, 0.0, 0.0, 0.0]
         )
         self._stages = Stages(episode.rate_hz, "auto", AlarmLimits(), "", networks, episode.calibrated)
-        self._stages.finder.sifts = sifts
+        self._stages.finder.sifts = job.sifts
 
     def run(self) -> None:
         self._stages.push(self._episode.ecg_mv, False)

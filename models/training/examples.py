@@ -32,7 +32,8 @@ class ExampleList:
         self._rows.append((series.T.astype(np.float16), context.copy(), mask, fold))
 
     def pack(self) -> Examples:
-        return Examples(*(np.array(column) for column in zip(*self._rows, strict=True)))
+        columns = zip(*self._rows, strict=True) if self._rows else [()] * len(Examples._fields)
+        return Examples(*map(np.array, columns))
 
 
 def join(parts: Iterable[Examples]) -> Examples:

@@ -87,11 +87,14 @@ def aberration(rng: np.random.Generator, normal: np.ndarray) -> np.ndarray:
     )
 
 
-def geometric_donor(rng: np.random.Generator) -> Donor:
-    """What patient simulators make: a triangular QRS, and a T wave that may be taller than it."""
+def geometric_donor(rng: np.random.Generator, is_bare: bool = False) -> Donor:
+    """What patient simulators make: a triangular QRS, and a T wave that may be taller than it, or none."""
     time_s = (np.arange(samples(0.6)) - COMPLEX_START) / RATE_HZ
     width_s, skew = rng.uniform(0.04, 0.125), rng.uniform(0.35, 0.65)
     wave = np.interp(time_s, (-skew * width_s, 0, (1 - skew) * width_s), (0, 1, 0))
+    if is_bare:
+        wave -= np.roll(wave, samples(rng.choice((-0.6, 0.6)) * width_s)) ** 3 * rng.choice((0, 0, 0.2))
+        return Donor([np.zeros(1)], [wave], [], kind=GEOMETRIC)
     t_width_s, t_end_s = rng.uniform(0.16, 0.24), rng.uniform(0.28, 0.42)
     phase = np.clip((t_end_s - time_s) / t_width_s, 0, 1)
     wave += np.sin(np.pi * phase) ** rng.choice((1, 2)) * rng.choice((0, 0.3, 1, 1.5)) * rng.uniform(0.6, 1)

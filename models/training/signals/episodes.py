@@ -34,6 +34,8 @@ SOURCES = (
     Source("tachycardia", False, (30, 50), 0.035),
     Source("geometric", True, (15, 35), 0.04),
 )
+# Only their size in true mV tells these from P waves alone.
+BARE_TRIANGLES = Source("bare", True, (11, 18), 1)
 _ARRESTED, _PACED, _NOISY, _UNCALIBRATED, _EMPTY = 0.2, 0.07, 0.55, 0.27, 0.1
 # After so many, the beats before a run are forgotten, and it cannot be told from a sinus tachycardia.
 _LONGEST_S_RUN = 20
@@ -74,6 +76,8 @@ def make_episode(
     gain = max(np.exp(rng.normal(0.1, 0.55)), _SMALLEST_QRS_MV / height_mv) * rng.choice((-1, 1))
     height_mv *= abs(gain)
     patient = replace(patient, leads_mv=gain * patient.leads_mv)
+    if source == BARE_TRIANGLES:
+        return _as_test_signal(rng, patient, height_mv)
     failed_at, is_empty = np.empty(0), rng.random() < _EMPTY
     calibrated = rng.random() > (0.55 if is_empty else _UNCALIBRATED)
     if is_empty:
@@ -87,6 +91,19 @@ def make_episode(
     return _through_board(rng, patient, pulse_at, height_mv, source.spliced, calibrated)
 
 
+def _as_test_signal(rng: np.random.Generator, patient: Patient, height_mv: float) -> Episode:
+    """Calibrated, larger than any P wave, and half the time straight from the generator."""
+    size_mv = np.exp(rng.uniform(np.log(_SMALLEST_SHRUNK_MV), np.log(2.5)))
+    patient = replace(patient, leads_mv=patient.leads_mv * size_mv / height_mv)
+    if rng.random() < 0.5:
+        return _through_board(rng, patient, np.empty(0), size_mv, True, True)
+    ecg_mv, none = patient.leads_mv[0], np.zeros(patient.unscored.size)
+    beats = patient.beat_at / RATE_HZ, patient.beat_labels
+    return Episode(
+        ecg_mv, RATE_HZ, True, corpus.EVERY_FOLD, *beats, np.empty(0), patient.unscored, none, none
+    )
+
+
 def qrs_height_mv(ecg_mv: np.ndarray, beat_at: np.ndarray) -> float:
     inside = beat_at[(beat_at > 16) & (beat_at < ecg_mv.size - 16)]
     heights_mv = np.ptp(ecg_mv[inside[:, None] + np.arange(-16, 16)], axis=1)
@@ -95,8 +112,10 @@ def qrs_height_mv(ecg_mv: np.ndarray, beat_at: np.ndarray) -> float:
 
 def _clean(rng: np.random.Generator, source: Source, rhythm: Rhythm | None, phase_shift: bool) -> Patient:
     count = samples(rng.uniform(*source.seconds))
-    if source.group == "geometric":
-        return splice.splice(rng, "geometric", donors.geometric_donor(rng), count, rhythm)
+    if source.group in ("geometric", "bare"):
+        return splice.splice(
+            rng, "geometric", donors.geometric_donor(rng, source.group == "bare"), count, rhythm
+        )
     while True:
         patient = people.draw(rng, source.group)
         if not source.spliced:

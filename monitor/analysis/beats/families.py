@@ -40,6 +40,7 @@ class Family:
     sharpness: float = 0.0
     belief: float = 0.0  # how sure the QRS network has been of its beats
     ventricular: float = 0.0  # how sure the beat network has lately been that they are V
+    paced: float = 0.0  # and that they are Q
     plain_beats: int = 0  # how many more may be called N without asking the network
     plain_probabilities: Sequence[float] = ()
 

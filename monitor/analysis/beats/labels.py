@@ -19,6 +19,8 @@ _SURE = 0.97
 _PLAIN_RUN = 7
 # The least that a beat moves its family's belief in V, and that belief's share in a later beat's label.
 _BELIEF_WEIGHT, _FAMILY_SHARE = 0.15, 0.4
+_MOSTLY, _PACED_SHARE = 0.5, 0.8
+_V, _Q = LABELS.index("V"), LABELS.index("Q")
 # A plain twin: its distance, its likeness through the ST segment, and its share of recent and long intervals.
 _TWIN_DISTANCE, _TWIN_LIKENESS, _TIMELY_RECENT, _TIMELY_LONG = 0.025, 0.97, 0.92, 0.8
 # In noise, a label less likely than this would be a guess.
@@ -105,8 +107,14 @@ class BeatLabeller:
         family.plain_beats = _PLAIN_RUN if probabilities[0] > _SURE else 0
         family.plain_probabilities = probabilities
         is_known_shape = found.place > 1 and not found.is_normal
-        pooled = _with_family(probabilities, family.ventricular) if is_known_shape else probabilities
-        family.ventricular += max(_BELIEF_WEIGHT, 1 / found.place) * (probabilities[2] - family.ventricular)
+        pooled = (
+            _pooled(probabilities, _V, family.ventricular, _FAMILY_SHARE) if is_known_shape else probabilities
+        )
+        if family.paced > max(pooled[_Q], _MOSTLY) and family.is_wide:
+            pooled = _pooled(pooled, _Q, family.paced, _PACED_SHARE)  # The samples catch only some pulses.
+        weight = max(_BELIEF_WEIGHT, 1 / found.place)
+        family.ventricular += weight * (probabilities[_V] - family.ventricular)
+        family.paced += 2 * _BELIEF_WEIGHT * (probabilities[_Q] * (found.noise < _NOISY) - family.paced)
         return [self._labelled(found, pooled)]
 
     def _labelled(self, found: Complex, probabilities: Sequence[float]) -> Labelled:
@@ -125,9 +133,8 @@ class BeatLabeller:
         )
 
 
-def _with_family(probabilities: Sequence[float], ventricular: float) -> list[float]:
-    """Beats of one shape come from one place, so those before have a say in whether this one is V."""
-    n, s, v, f, q = probabilities
-    pooled = v + _FAMILY_SHARE * (ventricular - v)
-    rest = (1 - pooled) / (n + s + f + q + 1e-9)
-    return [n * rest, s * rest, pooled, f * rest, q * rest]
+def _pooled(probabilities: Sequence[float], label: int, belief: float, share: float) -> list[float]:
+    """Beats of one shape come from one place, so those before have a say in this one's label."""
+    pooled = probabilities[label] + share * (belief - probabilities[label])
+    rest = (1 - pooled) / (sum(probabilities) - probabilities[label] + 1e-9)
+    return [pooled if k == label else one * rest for k, one in enumerate(probabilities)]

@@ -77,7 +77,7 @@ class VentricularSpells:
         self._normal_beats += found.is_normal
         if found.is_normal and found.distance_to_normal < SAME_SHAPE:
             self._last_normal = found.at
-        self._is_one_shape = found.place >= ESTABLISHED_BEATS
+        self._is_one_shape = found.place >= ESTABLISHED_BEATS and (found.rr_s or 0.0) > _FAST_NARROW_RR_S
 
     @property
     def _knows_normal(self) -> bool:
