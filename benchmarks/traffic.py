@@ -12,7 +12,7 @@ import numpy as np
 import paho.mqtt.client as paho
 
 from monitor.daemon.bedside import Bedside
-from monitor.daemon.courier import QOS, RETAINED, RETOLD
+from monitor.daemon.delivery.courier import QOS, RETAINED, RETOLD
 from monitor.daemon.settings import Settings
 from monitor.mqtt.messages import Message, iso_time, to_json
 from monitor.sources import Block

@@ -15,6 +15,7 @@ from typing import Any, Self
 
 import paho.mqtt.client as paho
 
+from monitor.alarms.choices import CHOICES
 from monitor.mqtt.messages import Message
 
 ROOT = Path(__file__).parents[1]
@@ -79,12 +80,14 @@ class Ward:
         daemon = (f"--source={folder}/board", "--protocol=framed", f"--state-dir={folder}/state", "--quiet")
         station = (f"--port={web_port}", f"--state-dir={self.store.parent}", "--username=dashboard")
         witness = (sys.executable, "-m", "benchmarks.witness", f"{folder}/notes")
+        # Kept open, these would leave the page no moment of calm in which to be wrong.
+        (folder / "bed.toml").write_text("[priorities]\n" + "".join(f'{name} = "off"\n' for name in CHOICES))
         (folder / "other.txt").write_text("0.1\n0.0\n" * 20_000)
         other = (f"--source={folder}/other.txt", "--rate=250", "--units=mV", "--quiet")
         self.commands = {
             "broker": [str(MOSQUITTO), "-c", str(self._configure_broker())],
             "board": [sys.executable, "-m", "firmware_sim", *board],
-            "daemon": [*witness, "run", *daemon, broker, "--username=bed1"],
+            "daemon": [*witness, "run", *daemon, f"--config={folder}/bed.toml", broker, "--username=bed1"],
             "duplicate": [*monitor, "run", *other, broker, "--username=bed1"],
             "dashboard": [*witness, "dashboard", broker, *station, *(dashboard or ())],
         }

@@ -6,6 +6,8 @@ UNCALIBRATED = "uncalibrated: its size is learned from the beats"
 # How an alarm is cleared when nobody saw its condition end.
 SIGNAL_LOST = "The signal was lost"
 LEFT_OPEN = "The monitor stopped during this alarm: whether the condition ended is not known"
+ON_STANDBY = "The bed went on standby"
+UNKNOWN_ENDINGS = (SIGNAL_LOST, LEFT_OPEN, ON_STANDBY)
 
 
 def alarm_words(name: str) -> str:

@@ -5,10 +5,11 @@ from datetime import datetime
 from typing import NamedTuple
 
 from benchmarks.ward import change
+from monitor.alarms.conditions import LETHAL
+from monitor.mqtt.home_assistant import DAEMON_ALARMS
 from monitor.mqtt.messages import Message
 from monitor.wording import LEFT_OPEN
 
-LETHAL = ("asystole", "ventricular_fibrillation", "ventricular_tachycardia")
 LONGEST_CALM_S = 10.0
 Span = tuple[float, float]
 
@@ -47,7 +48,9 @@ def judge(
             one != expected.get(change(one), first[change(one)]) for one in received
         ),
         "Episodes never closed": sum((one["id"], "cleared") not in first for one in ended),
-        "Alarms without a strip": sum(one["id"] not in with_strip for one in ended),
+        "Alarms without a strip": sum(
+            one["id"] not in with_strip for one in ended if one["name"] not in DAEMON_ALARMS
+        ),
     }
     return Outcome(counts, faults)
 

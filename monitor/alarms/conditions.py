@@ -1,19 +1,23 @@
 """Every alarm condition, as a table.
 
-A check gives None, or its reason in plain words and how long ago the condition began. `active` lets it
+A check gives None, or its reason. `active` lets it
 widen its limit while it is raised, so that a value near the limit cannot make it chatter.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
+from typing import NamedTuple
 
 from monitor.alarms.facts import Facts
 from monitor.alarms.limits import AlarmLimits
 from monitor.events import Priority
 
-Reason = tuple[str, float] | None
+LETHAL = ("ventricular_fibrillation", "asystole", "ventricular_tachycardia")
+# By so much a condition has got worse.
+_SLOWER_BPM, _FASTER_BPM, _LONGER_PAUSE_S, _MORE_PVCS = 5, 15, 0.5, 2
 _HYSTERESIS_BPM = 4
 # A pattern of beats is news for this long after its last beat.
 _FRESH_S = 4.5
@@ -23,11 +27,17 @@ _FAILED_PULSES = 3
 _DOUBLE_RR, _SHORTEST_VT_RR_S = 1.6, 0.28
 
 
+class Reason(NamedTuple):
+    message: str
+    lasted_s: float = 0.0
+    severity: float = 0.0  # One more is a worsening.
+
+
 @dataclass(frozen=True, slots=True)
 class Condition:
     name: str
     priority: Priority
-    check: Callable[[Facts, AlarmLimits, bool], Reason]
+    check: Callable[[Facts, AlarmLimits, bool], Reason | None]
     raise_after_s: float = 0.0
     clear_after_s: float = 0.0
     supersedes: tuple[str, ...] = ()
@@ -36,44 +46,46 @@ class Condition:
     on_the_clock: bool = True
 
 
-def _board_fault(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
-    return (facts.board_fault, 0.0) if facts.board_fault else None
+def _board_fault(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
+    return Reason(facts.board_fault) if facts.board_fault else None
 
 
-def _wrong_scale(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
-    return (facts.scale_problem, 0.0) if facts.scale_problem else None
+def _wrong_scale(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
+    return Reason(facts.scale_problem) if facts.scale_problem else None
 
 
-def _no_data(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _no_data(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.missing_s >= (1.0 if active else 1.9):
-        return "No signal is arriving: the patient is not being monitored", facts.missing_s
+        return Reason("No signal is arriving: the patient is not being monitored", facts.missing_s)
     return None
 
 
-def _leads_off(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _leads_off(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.leads_off_s >= 0.5:
-        return "A lead is off or the input is stuck: the patient is not being monitored", facts.leads_off_s
+        return Reason(
+            "A lead is off or the input is stuck: the patient is not being monitored", facts.leads_off_s
+        )
     return None
 
 
-def _noisy_signal(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _noisy_signal(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.unreadable:
-        return f"The ECG cannot be read: {facts.unreadable}", 0.0
+        return Reason(f"The ECG cannot be read: {facts.unreadable}")
     # Whatever the cause, the monitor never goes without a heart rate and says nothing.
     if facts.no_rate_s >= 8:
-        return "The ECG cannot be read: no heart rate can be measured", facts.no_rate_s
+        return Reason("The ECG cannot be read: no heart rate can be measured", facts.no_rate_s)
     return None
 
 
-def _asystole(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _asystole(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.silent_s >= limits.asystole_s:
-        return f"No QRS for {facts.silent_s:.0f} s", facts.silent_s
+        return Reason(f"No QRS for {facts.silent_s:.0f} s", facts.silent_s)
     return None
 
 
-def _ventricular_fibrillation(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _ventricular_fibrillation(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.fibrillation_s >= (0.1 if active else limits.fibrillation_s):
-        return f"Fibrillation or flutter waves for {facts.fibrillation_s:.0f} s", facts.fibrillation_s
+        return Reason(f"Fibrillation or flutter waves for {facts.fibrillation_s:.0f} s", facts.fibrillation_s)
     return None
 
 
@@ -84,9 +96,9 @@ def _v_run(facts: Facts) -> int:
     return len(facts.labels) - len(facts.labels.rstrip("V"))
 
 
-def _ventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _ventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.wide_tachycardia_s and (active or not facts.fibrillation_s):
-        return f"Fast, wide complexes for {facts.wide_tachycardia_s:.0f} s", facts.wide_tachycardia_s
+        return Reason(f"Fast, wide complexes for {facts.wide_tachycardia_s:.0f} s", facts.wide_tachycardia_s)
     beats, run_t = limits.ventricular_tachycardia_beats, _latest_v_run_t(facts)
     # While the waveform looks like VF, wait: either that alarm follows, or this run is still fresh.
     if not run_t or not (active or (facts.may_be_ventricular and not facts.fibrillation_s)):
@@ -99,7 +111,7 @@ def _ventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) ->
         count += sum(one > _DOUBLE_RR * max(min(rr_s), _SHORTEST_VT_RR_S) for one in rr_s)
     rate_bpm = 60 * (count - 1) / span_s
     if count >= beats and rate_bpm > limits.ventricular_tachycardia_bpm - active * _HYSTERESIS_BPM:
-        return f"{count} V beats in a row at {rate_bpm:.0f} bpm", facts.t - run_t[0]
+        return Reason(f"{count} V beats in a row at {rate_bpm:.0f} bpm", facts.t - run_t[0])
     return None
 
 
@@ -112,7 +124,7 @@ def _latest_v_run_t(facts: Facts) -> list[float]:
     return [facts.beats[k].t for k in range(len(labels[:end].rstrip("V")), end)]
 
 
-def _extreme_bradycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _extreme_bradycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     beats, limit_bpm = limits.extreme_bradycardia_beats, limits.extreme_bradycardia_bpm
     rate_bpm = facts.rate_bpm(beats)
     if rate_bpm is None or rate_bpm >= limit_bpm + active * _HYSTERESIS_BPM:
@@ -121,20 +133,28 @@ def _extreme_bradycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Rea
     slow = sum((facts.beats[-k].rr_s or 0) > 0.8 * 60 / limit_bpm for k in range(1, beats))
     if 2 * slow < beats:
         return None
-    return f"{beats} beats at {rate_bpm:.0f} bpm, under {limit_bpm:g}", facts.t - facts.beats[-beats].t
+    return Reason(
+        f"{beats} beats at {math.floor(rate_bpm)} bpm, under {limit_bpm:g}",
+        facts.t - facts.beats[-beats].t,
+        -rate_bpm / _SLOWER_BPM,
+    )
 
 
-def _extreme_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _extreme_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     beats, limit_bpm = limits.extreme_tachycardia_beats, limits.extreme_tachycardia_bpm
     rate_bpm = facts.rate_bpm(beats)
     if rate_bpm is None or rate_bpm <= limit_bpm - active * _HYSTERESIS_BPM:
         return None
     if facts.fibrillation_s and not active:
         return None  # Its waves are no beats, and its own alarm is a moment away.
-    return f"{beats} beats at {rate_bpm:.0f} bpm, over {limit_bpm:g}", facts.t - facts.beats[-beats].t
+    return Reason(
+        f"{beats} beats at {math.ceil(rate_bpm)} bpm, over {limit_bpm:g}",
+        facts.t - facts.beats[-beats].t,
+        rate_bpm / _FASTER_BPM,
+    )
 
 
-def _supraventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _supraventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     beats, limit_bpm = limits.supraventricular_tachycardia_beats, limits.supraventricular_tachycardia_bpm
     rate_bpm = facts.rate_bpm(beats)
     if rate_bpm is None or rate_bpm <= limit_bpm - active * _HYSTERESIS_BPM:
@@ -142,7 +162,9 @@ def _supraventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: boo
     run_s = facts.t - facts.beats[-beats].t
     if facts.t - facts.beats[-1].t > _FRESH_S or not (active or _began_suddenly(facts, beats, rate_bpm)):
         return None
-    return f"A sudden run of {beats} conducted beats at {rate_bpm:.0f} bpm", run_s
+    return Reason(
+        f"A sudden run of {beats} conducted beats at {rate_bpm:.0f} bpm", run_s, rate_bpm / _FASTER_BPM
+    )
 
 
 def _began_suddenly(facts: Facts, beats: int, rate_bpm: float) -> bool:
@@ -159,57 +181,70 @@ def _began_suddenly(facts: Facts, beats: int, rate_bpm: float) -> bool:
     return is_step or labels.count("S") == beats
 
 
-def _pacer_not_capturing(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _pacer_not_capturing(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.failed_pulses >= (1 if active else _FAILED_PULSES):
-        return "Pacing pulses with no QRS after them", 0.0
+        return Reason("Pacing pulses with no QRS after them")
     return None
 
 
-def _bradycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _bradycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.heart_rate and facts.heart_rate < limits.bradycardia_bpm + active * _HYSTERESIS_BPM:
-        return f"Heart rate {facts.heart_rate:.0f}, under {limits.bradycardia_bpm:g}", 0.0
+        return Reason(
+            f"Heart rate {math.floor(facts.heart_rate)}, under {limits.bradycardia_bpm:g}",
+            severity=-facts.heart_rate / _SLOWER_BPM,
+        )
     return None
 
 
-def _tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _tachycardia(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.heart_rate and facts.heart_rate > limits.tachycardia_bpm - active * _HYSTERESIS_BPM:
-        return f"Heart rate {facts.heart_rate:.0f}, over {limits.tachycardia_bpm:g}", 0.0
+        return Reason(
+            f"Heart rate {math.ceil(facts.heart_rate)}, over {limits.tachycardia_bpm:g}",
+            severity=facts.heart_rate / _FASTER_BPM,
+        )
     return None
 
 
-def _atrial_fibrillation(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _atrial_fibrillation(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     lasted_s = facts.atrial_fibrillation_s
     if lasted_s >= (0.1 if active else limits.atrial_fibrillation_s):
-        return f"Irregular beats without regular P waves for {lasted_s:.0f} s", lasted_s
+        return Reason(f"Irregular beats without regular P waves for {lasted_s:.0f} s", lasted_s)
     return None
 
 
-def _pause(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _pause(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.beats and (rr_s := facts.beats[-1].rr_s) and limits.pause_s < rr_s < limits.asystole_s + 0.5:
         age_s = facts.t - facts.beats[-1].t
-        return (f"{rr_s:.1f} s between two beats", age_s + rr_s) if age_s < _FRESH_S else None
+        return (
+            Reason(f"{rr_s:.1f} s between two beats", age_s + rr_s, rr_s / _LONGER_PAUSE_S)
+            if age_s < _FRESH_S
+            else None
+        )
     return None
 
 
-def _ventricular_run(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _ventricular_run(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     beats = _v_run(facts) if facts.may_be_ventricular or active else 0
-    return (f"{beats} V beats in a row", facts.t - facts.beats[-beats].t) if beats >= 3 else None
+    return Reason(f"{beats} V beats in a row", facts.t - facts.beats[-beats].t, beats) if beats >= 3 else None
 
 
-def _cycles(cycle: str, words: str) -> Callable[[Facts, AlarmLimits, bool], Reason]:
+def _cycles(cycle: str, words: str) -> Callable[[Facts, AlarmLimits, bool], Reason | None]:
     pattern = 3 * cycle
 
-    def check(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+    def check(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
         if facts.labels.endswith("V") and facts.labels.replace("S", "N").endswith(pattern) and _v_run(facts):
-            return f"Every {words} beat is a V beat", facts.t - facts.beats[-len(pattern)].t
+            return Reason(f"Every {words} beat is a V beat", facts.t - facts.beats[-len(pattern)].t)
         return None
 
     return check
 
 
-def _frequent_pvcs(facts: Facts, limits: AlarmLimits, active: bool) -> Reason:
+def _frequent_pvcs(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
     if facts.pvc_per_min > limits.pvcs_per_min * (0.7 if active else 1):
-        return f"{facts.pvc_per_min} V beats in the last minute, over {limits.pvcs_per_min}", 0.0
+        return Reason(
+            f"{facts.pvc_per_min} V beats in the last minute, over {limits.pvcs_per_min}",
+            severity=math.log(facts.pvc_per_min, _MORE_PVCS),
+        )
     return None
 
 

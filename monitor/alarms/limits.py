@@ -6,6 +6,21 @@ from typing import Any
 
 from monitor.errors import InputError
 
+_BY_AGE = {
+    "extreme_bradycardia_bpm": (60, 80),
+    "bradycardia_bpm": (75, 100),
+    "tachycardia_bpm": (160, 200),
+    "extreme_tachycardia_bpm": (180, 230),
+    "supraventricular_tachycardia_bpm": (190, 230),
+    "ventricular_tachycardia_bpm": (120, 150),
+    "pause_s": (2.0, 1.5),
+}
+PATIENTS: dict[str, dict[str, Any]] = {
+    "adult": {},
+    "child": {name: child for name, (child, _) in _BY_AGE.items()},
+    "infant": {name: infant for name, (_, infant) in _BY_AGE.items()},
+}
+
 
 def _limit(default: float, lowest: float, highest: float) -> Any:
     return field(default=default, metadata={"range": (lowest, highest)})
@@ -31,6 +46,14 @@ class AlarmLimits:
     atrial_fibrillation_s: float = _limit(30, 30, 3600)
     pvcs_per_min: int = _limit(10, 1, 99)
     escalate_technical_s: float = _limit(120, 10, 3600)
+    reminder_s: float = _limit(180, 1, 3600)
+
+    @classmethod
+    def for_patient(cls, patient: str, **limits: Any) -> "AlarmLimits":
+        """The limits for an `adult`, a `child` or an `infant`, but for those given."""
+        if not isinstance(patient, str) or patient not in PATIENTS:
+            raise InputError(f"patient must be adult, child or infant, not {patient!r}")
+        return cls(**PATIENTS[patient] | limits)
 
     def __post_init__(self) -> None:
         for limit in fields(self):
@@ -52,3 +75,8 @@ class AlarmLimits:
                 raise InputError(
                     f"{lower} ({getattr(self, lower):g}) must not be above {upper} ({getattr(self, upper):g})"
                 )
+
+
+RANGES: dict[str, tuple[float, float]] = {
+    limit.name: limit.metadata["range"] for limit in fields(AlarmLimits)
+}

@@ -1,5 +1,6 @@
 """The public streaming interface."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import SupportsFloat
 
@@ -13,6 +14,7 @@ from monitor.analysis.signal.scale import State
 from monitor.analysis.signal.tracks import ECG, SEEN, STATUS
 from monitor.analysis.stages import Stages
 from monitor.analysis.timing import RATE_HZ, samples
+from monitor.analysis.waves.findings import USUAL_BPM
 from monitor.errors import InputError
 from monitor.events import Alarm, Event
 from monitor.input_limits import MAX_INPUT_HZ, MIN_INPUT_HZ, Mains
@@ -25,7 +27,8 @@ class Pipeline:
 
     The events never depend on how the input is cut into blocks. Alarm ids are `stream_id` and a count, so
     give each run its own `stream_id` where they must be unique across runs. With `calibrated=False` the
-    samples may be in any unit, and the scale is learned from the patient's complexes.
+    samples may be in any unit, and the scale is learned from the patient's complexes. `patient` gives the
+    default limits, and the usual range of the heart rate.
     """
 
     def __init__(
@@ -36,6 +39,7 @@ class Pipeline:
         limits: AlarmLimits | None = None,
         stream_id: str = "",
         calibrated: bool = True,
+        patient: str = "adult",
         _models: Path | None = None,  # for scoring other models than the shipped ones
     ) -> None:
         if not isinstance(rate_hz, SupportsFloat) or not MIN_INPUT_HZ <= rate_hz <= MAX_INPUT_HZ:
@@ -44,14 +48,16 @@ class Pipeline:
             )
         if mains not in (50, 60, "auto"):
             raise InputError(f"mains must be 50, 60 or 'auto', not {mains!r}")
+        usual_limits = AlarmLimits.for_patient(patient)
         self._stages = Stages(
             float(rate_hz),
             mains,
-            limits or AlarmLimits(),
+            limits or usual_limits,
             stream_id,
             load_networks(_models),
             bool(calibrated),
         )
+        self._stages.waves.timing.usual_bpm = USUAL_BPM[patient]
         self._flushed = False
 
     def push(self, samples_mv: ArrayLike, leads_off: bool = False) -> list[Event]:
@@ -108,6 +114,16 @@ class Pipeline:
     def _distrust(self, reason: str | None) -> None:
         """While there is a reason, what is pushed counts as missing, and `board_fault` gives the reason."""
         self._stages.assessment.facts.board_fault = reason
+
+    def _control(
+        self, limits: AlarmLimits, priorities: Mapping[str, str], is_on_standby: bool
+    ) -> list[Alarm]:
+        """Change the limits, lower or switch off alarms, or suspend them all."""
+        return self._stages.alarms.control(self.t, limits, priorities, is_on_standby)
+
+    def _tell_every_occurrence(self) -> None:
+        """Hold back no repeat, and keep no alarm open."""
+        self._stages.alarms.tells_every_occurrence = True
 
     @property
     def alarms(self) -> list[StandingAlarm]:

@@ -61,6 +61,7 @@ class Stages:
         self._rate_hz = rate_hz
         self._piece = int((MAX_APPEND / RATE_HZ - 1) * rate_hz)
         self._pushed = 0
+        self._has_new_beats = False
         self._label_counts: dict[str, int] = dict.fromkeys(LABELS, 0)
         self._rate_counts: Counter[int] = Counter()  # whole bpm, so a few hundred keys at most
 
@@ -84,6 +85,7 @@ class Stages:
         self._tick_until(int(end_s * RATE_HZ), events)
         self._find_beats(round(end_s * RATE_HZ) + LOOK_AHEAD - 4, events)
         self._report(self.labeller.release(has_ended=True), events)
+        self._settle_alarms(events, on_the_clock=False)
         rhythm = self.rhythm.of_whole_stream(self.now)
         # With too few beats to judge, a rate of zero or VF was still read from the signal.
         readable = 0 in self._rate_counts or self.assessment.facts.fibrillation_s
@@ -111,6 +113,8 @@ class Stages:
             self._find_beats(self.now, events)
             if self.now % STEP == 0:
                 self._assess(events)
+            elif self._has_new_beats:
+                self._settle_alarms(events, on_the_clock=False)
 
     def _find_beats(self, now: int, events: list[Event]) -> None:
         assessment = self.assessment
@@ -123,7 +127,10 @@ class Stages:
 
     def _report(self, beats: list[Labelled], events: list[Event]) -> None:
         # Fibrillation has no beats, whatever its waves look like one by one.
-        if "ventricular_fibrillation" in self.alarms.active and self.assessment.facts.fibrillation_s:
+        if (
+            "ventricular_fibrillation" in self.alarms.occurrences.present
+            and self.assessment.facts.fibrillation_s
+        ):
             return
         for labelled in beats:
             self.rhythm.features.add_beat(labelled)
@@ -132,9 +139,12 @@ class Stages:
             self._label_counts[beat.label] += 1
             self.assessment.add_beat(beat)
             self.waves.add_beat(beat, labelled.found.at, labelled.found.is_normal)
-            # At once: two beats can come between assessments, and the second may end a run.
-            self.assessment.facts.t = self.now / RATE_HZ
-            events += self.alarms.after_beat(self.assessment.facts)
+            self.assessment.facts.t, self._has_new_beats = self.now / RATE_HZ, True
+            self.alarms.occurrences.note_beat(self.assessment.facts)
+
+    def _settle_alarms(self, events: list[Event], on_the_clock: bool) -> None:
+        self._has_new_beats = False
+        events += self.alarms.settle(self.assessment.facts, on_the_clock)
 
     def _assess(self, events: list[Event]) -> None:
         assessment, facts = self.assessment, self.assessment.facts
@@ -148,7 +158,7 @@ class Stages:
             self.rhythm.update(self.now)
         rhythm = self._shown_rhythm()
         facts.atrial_fibrillation_s = self.rhythm.af_lasted_s(self.now) if rhythm == "af" else 0.0
-        events += self.alarms.update(facts)
+        self._settle_alarms(events, on_the_clock=True)
         if self.now % RATE_HZ == 0:
             heart_rate = None if facts.heart_rate is None else round(facts.heart_rate)
             if heart_rate is not None:

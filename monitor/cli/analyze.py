@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from monitor.cli.common import add_input_arguments, report
+from monitor.cli.common import add_input_arguments, add_patient_argument, analysis_settings, report
 from monitor.errors import InputError
 from monitor.system.console import printable
 
@@ -18,15 +18,18 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="a WFDB record, physionet:DB/RECORD, or an EDF, BDF or text file",
     )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="for NAME.jsonl and NAME.mon")
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help="a bed's settings, for its alarm limits and mains"
+    )
+    add_patient_argument(parser)
     add_input_arguments(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     from monitor.offline.batch import Batch
-    from monitor.sources.options import input_options
 
-    batch = Batch(args.out, input_options(vars(args)))
+    batch = Batch(args.out, **analysis_settings(args))
     status = 0
     for name in args.inputs:
         try:

@@ -4,6 +4,7 @@ import argparse
 import os
 import signal
 import sys
+from typing import Any
 
 from monitor.system.console import printable
 
@@ -23,6 +24,29 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--baud", type=int, metavar="N", help="a board's baud rate (default: detected)")
     add("--mains", metavar="50|60|auto", help="mains frequency (default: auto)")
+
+
+def add_patient_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--patient", metavar="adult|child|infant", help="sets the alarm limits (default: adult)"
+    )
+
+
+def analysis_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """From --config, --patient and the input's flags: `options`, `patient` and `limits`.
+
+    A bed's other input settings describe its board, and would misread its recording.
+    """
+    from monitor.daemon.settings import SETTINGS, patient_and_limits
+    from monitor.sources.options import input_options
+    from monitor.system.settings_file import read_settings
+
+    values = read_settings(args.config, SETTINGS) if args.config else {}
+    patient, limits = patient_and_limits(
+        values | ({"patient": args.patient} if args.patient else {}), args.config
+    )
+    options = input_options(vars(args) | {"mains": args.mains or values.get("mains")})
+    return {"options": options, "patient": patient, "limits": limits}
 
 
 def add_broker_access_arguments(parser: argparse.ArgumentParser) -> None:

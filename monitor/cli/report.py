@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from monitor.cli.common import add_input_arguments, report
+from monitor.cli.common import add_input_arguments, add_patient_argument, analysis_settings, report
 from monitor.system.console import printable
 
 
@@ -19,20 +19,16 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="a WFDB record's annotations to compare with (default: atr, if any)",
     )
     add("--config", type=Path, metavar="FILE", help="a bed's settings, for its alarm limits and mains")
+    add_patient_argument(parser)
     add_input_arguments(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    from monitor import AlarmLimits
-    from monitor.daemon.settings import read_settings_file
     from monitor.reports.holter.page import write_report
-    from monitor.sources.options import input_options
 
-    # A bed's other input settings describe its board, and would misread its recording.
-    settings = read_settings_file(args.config) if args.config else {}
-    options = input_options(vars(args) | {"mains": args.mains or settings.get("mains")})
-    limits = AlarmLimits(**settings.get("alarms", {}))
-    for warning in write_report(args.input, args.out, options, limits, args.reference):
+    for warning in write_report(
+        args.input, args.out, reference_extension=args.reference, **analysis_settings(args)
+    ):
         report(warning)
     print(printable(f"wrote {args.out}"))

@@ -7,6 +7,7 @@ from pathlib import Path
 from monitor.cli.common import (
     add_broker_access_arguments,
     add_input_arguments,
+    add_patient_argument,
     add_reach_arguments,
     exit_on_signal,
 )
@@ -24,6 +25,8 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="times real time, of a record (0 is unpaced) or of a simulated board",
     )
     add("--bed", metavar="ID", help="the bed's name in MQTT topics (default: bed1)")
+    add("--label", metavar="TEXT", help="what the dashboard calls the bed, such as a name or a room")
+    add_patient_argument(parser)
     add("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT (default: terminal only)")
     add("--home-assistant", action=argparse.BooleanOptionalAction, help="announce the bed to Home Assistant")
     add(

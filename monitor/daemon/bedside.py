@@ -10,12 +10,16 @@ import numpy as np
 
 from monitor import Pipeline
 from monitor.analysis.timing import RATE_HZ, TICK
-from monitor.daemon.outbox import Outbox
-from monitor.daemon.outbox_file import standing_alarm
+from monitor.daemon.control import Control
+from monitor.daemon.delivery.outbox import Outbox
+from monitor.daemon.delivery.outbox_file import standing_alarm
 from monitor.daemon.own_alarms import DaemonAlarms
 from monitor.daemon.settings import Settings
-from monitor.events import Alarm, Event
-from monitor.mqtt.messages import Command, Message, Output, iso_time, stamped, trace
+from monitor.daemon.strips import Strips
+from monitor.errors import InputError
+from monitor.events import Alarm, Beat, Event, Vitals
+from monitor.mqtt.commands import Command
+from monitor.mqtt.messages import Message, Output, blank_vitals, iso_time, stamped
 from monitor.sources import Block
 from monitor.sources.block import cut, join
 from monitor.wording import LEFT_OPEN
@@ -23,9 +27,6 @@ from monitor.wording import LEFT_OPEN
 log = logging.getLogger(__name__)
 
 AUDIO_PAUSE_S = 120.0
-STRIP_BEFORE_ONSET_S, STRIP_S = 6.0, 14.0
-# The pipeline keeps 60 s of waveform. A strip starts well inside that, and each push is far shorter.
-OLDEST_STRIP_START_S = 55.0
 LONGEST_PUSH_S = 1.0
 
 
@@ -35,6 +36,10 @@ def warm_up(settings: Settings, rate_hz: float) -> None:
     t = np.arange(int(12 * rate_hz)) / rate_hz
     pipeline.push(np.exp(-(((t % 0.8 - 0.4) / 0.015) ** 2)))
     pipeline.push(np.full(int(rate_hz), np.nan))
+
+
+def _ids(standing: Message, acknowledged: bool) -> set[str]:
+    return {alarm["id"] for alarm in standing["alarms"] if alarm["acknowledged"] == acknowledged}
 
 
 class Bedside:
@@ -52,6 +57,7 @@ class Bedside:
         self._pause_ends_s: float | None = None  # On the monotonic clock, which cannot jump.
         self._standing: Message | None = None
         self._own_alarms = DaemonAlarms()
+        self._control = Control(settings)
         self._outbox = outbox
         self.resend: Callable[[str, Message], None] = lambda *_: None  # Takes what the last run left unsent.
         self._ended: str | None = None
@@ -64,7 +70,7 @@ class Bedside:
     def start(self) -> None:
         """Take over from the last run, and publish what stands."""
         self._watch_outbox()
-        self.publish_standing()
+        self._apply_control()
 
     def push(self, block: Block, rate_hz: float, calibrated: bool = True, fault: str | None = None) -> None:
         """A block, with what its `Source` says of it."""
@@ -104,8 +110,17 @@ class Bedside:
             self._pause_ends_s = time.monotonic() + AUDIO_PAUSE_S
             self._standing = None  # A second pause moves the end, which subscribers must learn.
             log.info("audio paused for %g s", AUDIO_PAUSE_S)
-        else:
+        elif command.name == "resume_audio":
             self._pause_ends_s = None
+        else:
+            try:
+                if command.name == "mark":
+                    self._mark(command.note)
+                self._control.obey(command)
+            except InputError as error:
+                log.warning("ignored a command: %s", error)
+            else:
+                self._apply_control(is_change=True)
         self.publish_standing()
 
     def finish(self, was_stopped: bool = False) -> None:
@@ -119,11 +134,38 @@ class Bedside:
     def publish_standing(self) -> None:
         """Publish `alarms` if it has changed."""
         left_s = 0.0 if self._pause_ends_s is None else self._pause_ends_s - time.monotonic()
-        standing = {"alarms": self._standing_alarms(), "audio_paused": left_s > 0, "ended": self._ended}
+        standing = {
+            "alarms": self._standing_alarms(),
+            "audio_paused": left_s > 0,
+            "standby_until": self._control.standby_until,
+            "priorities": self._control.priorities,
+            "ended": self._ended,
+        }
         if standing != self._standing:
+            # A reminder changes what stands with no `alarm` message, and must outlive a crash too.
+            if self._standing and _ids(standing, acknowledged=False) & _ids(
+                self._standing, acknowledged=True
+            ):
+                self._keep([])
             self._standing = standing
             until = iso_time(time.time() + left_s) if left_s > 0 else None
             self._publish({"type": "alarms", "t": self._pipeline.t, **standing, "audio_paused_until": until})
+
+    def _mark(self, note: str) -> None:
+        if not self._strips.has_room_for_a_mark:
+            raise InputError("too many marks at once")
+        strip = self._strips.await_mark(self._control.note("mark", note)["id"], note)
+        self._keep([self._stamped(self._strips.so_far(strip))])
+
+    def _apply_control(self, is_change: bool = False) -> None:
+        control = self._control
+        if self._outbox and is_change:
+            self._outbox.remember_control(control.saved())
+        self._publish_events(
+            self._pipeline._control(control.limits, control.priorities, control.is_on_standby)
+        )
+        self._publish(control.message() | {"t": self._pipeline.t})
+        self.publish_standing()
 
     def _analyse_held(self) -> None:
         held, self._held = self._held, []
@@ -144,13 +186,16 @@ class Bedside:
                 self.resend(message["type"], message)
             self._raised_at |= {entry["id"]: entry.get("time") for entry in left.standing}
             self._publish_own(self._own_alarms.inherit(0.0, map(standing_alarm, left.standing), LEFT_OPEN))
+            if left.control:
+                self._control.restore(left.control)
+                self._apply_control(is_change=True)
         self.follow("outbox_failed", outbox.problem, "The outbox works again")
 
     def _begin_stream(self, rate_hz: float, calibrated: bool) -> None:
         self._pipeline = Pipeline(
             rate_hz,
             mains=self._settings.input.mains,
-            limits=self._settings.limits,
+            patient=self._settings.patient,
             stream_id=secrets.token_hex(6),  # Not the time: a Pi without a clock repeats it.
             calibrated=calibrated,
         )
@@ -159,8 +204,8 @@ class Bedside:
         self._received = 0  # In samples, since a sum of seconds would drift over months.
         self._wave_t = 0.0
         self._held = []
-        # Each leaves within STRIP_S of its alarm, which bounds their number.
-        self._awaited_strips: list[tuple[float, Alarm]] = []
+        self._strips = Strips(self._pipeline)
+        self._pipeline._control(self._control.limits, self._control.priorities, self._control.is_on_standby)
 
     def _restart_stream(self, rate_hz: float, calibrated: bool) -> None:
         """The first board has been found, or an uncalibrated one has taken the place of a calibrated one."""
@@ -176,42 +221,37 @@ class Bedside:
             self.publish_standing()
 
     def _publish_events(self, events: Sequence[Event]) -> None:
-        strips_so_far = []
+        messages, strips_so_far, has_resumed = [], [], False
         for event in events:
-            if isinstance(event, Alarm) and event.state == "raised":
+            body = event.to_dict()
+            if isinstance(event, Beat):
+                self._strips.add_beat(event)
+            elif isinstance(event, Vitals) and self._control.is_on_standby:
+                has_resumed |= self._control.follow(body)
+                body = blank_vitals(event.t)  # A number would look like monitoring.
+            elif isinstance(event, Alarm) and event.state == "raised":
                 if event.priority == "high":
                     self._pause_ends_s = None
-                start_t = max(0.0, event.onset_t - STRIP_BEFORE_ONSET_S, event.t - OLDEST_STRIP_START_S)
-                self._awaited_strips.append((round(start_t * RATE_HZ) / RATE_HZ, event))
+                strip = self._strips.await_alarm(event)
                 if self._outbox:  # If the daemon dies before the strip is whole, the next run sends this.
-                    strips_so_far.append(self._strip(*self._awaited_strips[-1]))
-        self._send([self._stamped(event.to_dict()) for event in events], only_kept=strips_so_far)
+                    strips_so_far.append(self._stamped(self._strips.so_far(strip)))
+            messages.append(self._stamped(body))
+        self._send(messages, only_kept=strips_so_far)
+        if has_resumed:
+            self._apply_control(is_change=True)
 
     def _publish_progress(self) -> None:
-        self.publish_standing()
         now_t = self._pipeline.t
+        self._own_alarms.remind_all(now_t, self._control.limits.reminder_s)
+        self.publish_standing()
         if now_t > self._wave_t:
-            self._publish(self._trace("wave", self._wave_t, now_t))
+            self._publish(self._strips.trace("wave", self._wave_t, now_t))
             self._wave_t = now_t
         self._publish_strips(due_by_t=now_t)
 
     def _publish_strips(self, due_by_t: float) -> None:
-        for strip in [strip for strip in self._awaited_strips if strip[0] + STRIP_S <= due_by_t]:
-            self._awaited_strips.remove(strip)
-            self._send([self._strip(*strip)])
-
-    def _strip(self, start_t: float, alarm: Alarm) -> Message:
-        end_t = min(start_t + STRIP_S, self._pipeline.t)
-        about = {"id": alarm.id, "name": alarm.name, "onset_t": alarm.onset_t}
-        return self._stamped(self._trace("strip", start_t, end_t) | about)
-
-    def _trace(self, kind: str, start_t: float, end_t: float) -> Message:
-        pipeline = self._pipeline
-        samples_mv, pulses = pipeline.waveform(start_t, end_t), pipeline.pacing_pulses(start_t, end_t)
-        return trace(kind, start_t, RATE_HZ, samples_mv) | {
-            "calibrated": pipeline.calibrated,
-            "pulses": pulses,
-        }
+        for strip in self._strips.take_due(due_by_t):
+            self._publish(strip)
 
     def _publish(self, body: Message) -> None:
         self._send([self._stamped(body)])
@@ -225,10 +265,13 @@ class Bedside:
         """No output learns of an alarm before the outbox does."""
         if durable := [message for message in messages if message["type"] in ("alarm", "strip")]:
             self._raised_at |= {one["id"]: one["time"] for one in durable if one.get("state") == "raised"}
-            standing = self._standing_alarms()
-            self._raised_at = {entry["id"]: entry["time"] for entry in standing}
-            if self._outbox:
-                self._outbox.keep([*durable, *only_kept] if self._settings.broker else [], standing)
+            self._keep([*durable, *only_kept])
         for message in messages:
             for output in self._outputs:
                 output.publish(message["type"], message)
+
+    def _keep(self, messages: list[Message]) -> None:
+        standing = self._standing_alarms()
+        self._raised_at = {entry["id"]: entry["time"] for entry in standing}
+        if self._outbox:
+            self._outbox.keep(messages if self._settings.broker else [], standing)

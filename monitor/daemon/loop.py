@@ -8,13 +8,14 @@ import os
 import signal
 
 from monitor.daemon.bedside import Bedside, warm_up
-from monitor.daemon.outbox import Outbox
-from monitor.daemon.publisher import MqttLink
+from monitor.daemon.delivery.outbox import Outbox
+from monitor.daemon.delivery.publisher import MqttLink
 from monitor.daemon.recorder import Recorder
 from monitor.daemon.settings import Settings
 from monitor.daemon.state_dir import own_state_dir
 from monitor.daemon.terminal import Terminal
-from monitor.mqtt.messages import Command, Output
+from monitor.mqtt.commands import Command
+from monitor.mqtt.messages import Output
 from monitor.reach.bedside import BedsideCalls
 from monitor.reach.ways import Reach
 from monitor.sources import Block, Source, make_source

@@ -22,9 +22,14 @@ class DaemonAlarms(StandingAlarms):
         ended = self.active.pop(name, None)
         return [replace(ended.alarm, t=t, state="cleared", message=message)] if ended else []
 
+    def remind_all(self, t: float, reminder_s: float) -> None:
+        for name in self.active:
+            self.remind(name, t, reminder_s)
+
     def inherit(self, t: float, standing: Iterable[StandingAlarm], message: str) -> list[Alarm]:
         """Take over from a stream that is gone: close its open episodes, and keep what must stay latched."""
         closed = []
+        self._acknowledged_t = dict.fromkeys(self._acknowledged_t, t)
         for one in standing:
             if one.active:
                 closed.append(replace(one.alarm, t=t, state="cleared", message=message))

@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from monitor.alarms.limits import AlarmLimits
+from monitor.alarms.choices import check_priorities
+from monitor.alarms.conditions import CONDITIONS
+from monitor.alarms.limits import RANGES, AlarmLimits
 from monitor.errors import InputError
 from monitor.mqtt.broker import BROKER_SETTINGS, Broker, load_broker
 from monitor.mqtt.home_assistant import BED_PATTERN
@@ -25,12 +27,15 @@ from monitor.system.settings_file import (
 )
 
 MAX_RECORD_QUOTA_MB = 100_000
+MAX_LABEL_CHARS = 64
 
 # Each setting has the name of its flag.
 SETTINGS = {
     "source": TEXT,
     "speed": NUMBER,
     "bed": Kind((str, int), "a name"),
+    "label": TEXT,
+    "patient": TEXT,
     **BROKER_SETTINGS,
     **REACH_SETTINGS,
     "home_assistant": SWITCH,
@@ -45,7 +50,8 @@ SETTINGS = {
     "protocol": TEXT,
     "baud": WHOLE,
     "mains": Kind((str, int), '50, 60 or "auto"'),
-    "alarms": Kind((dict,), "a table, [alarms]", keys=[limit.name for limit in fields(AlarmLimits)]),
+    "alarms": Kind((dict,), "a table, [alarms]", keys=RANGES),
+    "priorities": Kind((dict,), "a table, [priorities]", keys=[one.name for one in CONDITIONS]),
 }
 
 
@@ -54,6 +60,8 @@ class Settings:
     source: str
     speed: float = 1.0
     bed: str = "bed1"
+    label: str | None = None
+    patient: str = "adult"
     broker: Broker | None = None
     home_assistant: bool = False
     state_dir: Path | None = None
@@ -63,6 +71,7 @@ class Settings:
     quiet: bool = False
     input: InputOptions = field(default_factory=InputOptions)
     limits: AlarmLimits = field(default_factory=AlarmLimits)
+    priorities: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.speed) and self.speed >= 0):
@@ -76,6 +85,12 @@ class Settings:
             raise InputError(
                 f"bed must be 1 to 64 letters, digits or _ . - and not start with . or -, not {self.bed!r}"
             )
+        if self.label and not (
+            self.label.replace("\N{ZERO WIDTH JOINER}", "").isprintable()
+            and len(self.label) <= MAX_LABEL_CHARS
+        ):
+            raise InputError(f"label must be one line of at most {MAX_LABEL_CHARS} characters")
+        check_priorities(self.priorities)
         if self.home_assistant and not self.broker:
             raise InputError("home_assistant is set, but no broker")
         if self.home_assistant and not re.fullmatch(BED_PATTERN, self.bed):
@@ -83,17 +98,20 @@ class Settings:
 
 
 def load_settings(path: Path | None, flags: Mapping[str, Any]) -> Settings:
-    values = read_settings_file(path) if path else {}
+    values = read_settings(path, SETTINGS) if path else {}
     given = given_flags(flags, SETTINGS)
     if "units" in given or "mv_per_count" in given:  # Two ways to give one scale.
         values = {name: value for name, value in values.items() if name not in ("units", "mv_per_count")}
     values |= given
     if not values.get("source"):
         raise InputError("no source: give --source, or set source in the file named by --config")
+    patient, limits = patient_and_limits(values, path)
     return Settings(
         source=with_home(values["source"]),
         speed=values.get("speed", Settings.speed),
         bed=str(values.get("bed", Settings.bed)),
+        label=" ".join(values.get("label", "").split()) or None,
+        patient=patient,
         broker=load_broker(values),
         home_assistant=values.get("home_assistant", False),
         state_dir=Path(with_home(values["state_dir"])) if values.get("state_dir") else None,
@@ -102,14 +120,15 @@ def load_settings(path: Path | None, flags: Mapping[str, Any]) -> Settings:
         record_quota_mb=values.get("record_quota_mb", Settings.record_quota_mb),
         quiet=values.get("quiet", False),
         input=input_options(values),
-        limits=AlarmLimits(**values.get("alarms", {})),
+        limits=limits,
+        priorities=values.get("priorities", {}),
     )
 
 
-def read_settings_file(path: Path) -> dict[str, Any]:
-    values: dict[str, Any] = {"alarms": {}} | read_settings(path, SETTINGS)
+def patient_and_limits(values: Mapping[str, Any], path: Path | None) -> tuple[str, AlarmLimits]:
+    patient = values.get("patient", Settings.patient).strip().lower()
+    AlarmLimits.for_patient(patient)
     try:
-        AlarmLimits(**values["alarms"])
+        return patient, AlarmLimits.for_patient(patient, **values.get("alarms", {}))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return values

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from monitor.daemon.outbox import Outbox
+from monitor.daemon.delivery.outbox import Outbox
 from monitor.daemon.settings import Settings
 from monitor.system.state_folder import own_folder, state_home
 

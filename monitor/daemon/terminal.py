@@ -23,7 +23,7 @@ class Terminal:
 
     def publish(self, topic: str, message: Message) -> None:
         match topic:
-            case "beat" if self._show_beats:
+            case "beat" if self._show_beats and not self._standing.get("standby_until"):
                 self._show_beat(message)
             case "alarm":
                 self._show_alarm(message)
@@ -56,7 +56,9 @@ class Terminal:
     def _show_status(self) -> None:
         alarms, paused = self._standing["alarms"], self._standing["audio_paused"]
         parts = [f"HR {describe_rate(self._vitals['heart_rate'])}"]
+        parts += ["STANDBY: NOT MONITORED"] if self._standing.get("standby_until") else []
         parts += [alarm["name"].upper() + _ending(alarm) for alarm in alarms]
+        parts += [f"{name} {to}" for name, to in self._standing.get("priorities", {}).items()]
         parts += ["audio paused"] if paused else []
         parts += [f"rhythm {self._vitals['rhythm'] or '--'}", f"quality {self._vitals['quality']:.0%}"]
         self._console.status(" | ".join(parts), PRIORITY_STYLES[alarms[0]["priority"]] if alarms else "7")

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from monitor.alarms import order
 from monitor.dashboard.history import History
 from monitor.dashboard.intake import MAX_STANDING_ALARMS
 from monitor.mqtt.messages import Message
@@ -12,19 +13,29 @@ TRACE_KEPT_S = 15.0
 MAX_TRACE_MESSAGES = 128
 MAX_RETOLD = 256
 DUPLICATE_S = 7.0
-NOTHING_STANDS: Message = {"alarms": [], "paused_until_s": None, "run": None, "ended": None}
+NOTHING_STANDS: Message = {
+    "alarms": [],
+    "paused_until_s": None,
+    "run": None,
+    "ended": None,
+    "standby_until_s": None,
+    "priorities": {},
+}
+NO_SETTINGS: Message = {"label": None, "patient": None, "limits": {}}
 
 
 class Bed:
     """`version` counts the ward's changes, so a browser can ask for those after the last one it saw."""
 
-    def __init__(self, now_s: float, history: History, standing: Message = NOTHING_STANDS) -> None:
+    def __init__(self, now_s: float, history: History, saved: Message) -> None:
         self.version = 0  # Of the summary.
         self.state = "connecting"  # Or live, stale, offline, contested, finished.
         self.knows_alarms = False  # Whether `standing` is how things are now.
         self.faults: list[str] = []  # Any of unreachable, alarms and duplicate.
         self.watched_s = -math.inf  # When a browser last asked for the trace.
-        self.history, self.standing = history, standing
+        self.history = history
+        self.standing = NOTHING_STANDS | saved.get("standing", {})
+        self.settings = NO_SETTINGS | saved.get("settings", {})
         self.new_high_ids: deque[str] = deque(maxlen=MAX_STANDING_ALARMS)
         self._online = True
         self._expected_since_s = self._alarms_due_since_s = now_s
@@ -36,7 +47,7 @@ class Bed:
         self._retold: deque[tuple[str, str]] = deque(maxlen=MAX_RETOLD)
         self._trace: deque[tuple[int, float, Message]] = deque(maxlen=MAX_TRACE_MESSAGES)
         self._history_version = 0
-        self._last_alarm = next(iter(history.alarms(1)), None)
+        self._last_alarm = history.last_alarm()
 
     @property
     def vitals(self) -> Message | None:
@@ -45,14 +56,18 @@ class Bed:
 
     @property
     def alarms(self) -> list[Message]:
-        return self.standing["alarms"] + ([] if self.knows_alarms else list(self._raised_since.values()))
+        """The most urgent first."""
+        alarms = self.standing["alarms"] + ([] if self.knows_alarms else list(self._raised_since.values()))
+        ranked = [one | {"rank": order.rank(one["name"], one["priority"], one["active"])} for one in alarms]
+        return sorted(ranked, key=lambda alarm: alarm["rank"])
+
+    @property
+    def saved(self) -> Message:
+        return {"standing": self.standing, "settings": self.settings}
 
     @property
     def pause_left_s(self) -> int:
-        until_s, vitals = self.standing["paused_until_s"], self.vitals
-        return (
-            max(0, math.floor(until_s - vitals["time_s"])) if until_s and vitals and vitals["time_s"] else 0
-        )
+        return self._seconds_until(self.standing["paused_until_s"])
 
     def take(self, kind: str, message: Message, now_s: float, version: int, retained: bool = False) -> None:
         match kind:
@@ -71,8 +86,14 @@ class Bed:
                 self._take_standing(message, -math.inf if retained else now_s, version)
             case "alarm":
                 self._take_change(message, now_s, version)
+            case "settings":
+                self.settings = {key: message[key] for key in NO_SETTINGS}
+                for change in message["changes"]:
+                    self._note(change, version)
             case "strip":
                 self.history.keep_strip(message)
+                if message["mark"] and not self.history.episode(message["id"]):
+                    self._note(message["mark"], version)
                 self._history_version = version
         self.version = version
 
@@ -103,6 +124,10 @@ class Bed:
             "vitals": self.vitals,
             "alarms": self.alarms,
             "pause_left_s": self.pause_left_s,
+            "standby_left_s": self.standing["standby_until_s"]
+            and self._seconds_until(self.standing["standby_until_s"]),
+            "priorities": self.standing["priorities"],
+            **self.settings,
             "last_alarm": self._last_alarm,
             "history_version": self._history_version,
         }
@@ -114,6 +139,13 @@ class Bed:
             for version, at_s, message in self._trace
             if version > after_version and now_s - at_s < TRACE_KEPT_S
         ]
+
+    def _seconds_until(self, until_s: float | None) -> int:
+        """By the bed's own clock."""
+        vitals = self.vitals
+        return (
+            max(0, math.floor(until_s - vitals["time_s"])) if until_s and vitals and vitals["time_s"] else 0
+        )
 
     def _state_at(self, now_s: float) -> str:
         is_silent = now_s - self._expected_since_s > STALE_S
@@ -171,7 +203,7 @@ class Bed:
     def _note(self, alarm: Message, version: int) -> bool:
         if not self.history.note(alarm):
             return False
-        self._history_version, self._last_alarm = version, next(iter(self.history.alarms(1)), None)
+        self._history_version, self._last_alarm = version, self.history.last_alarm()
         if alarm["priority"] == "high" and alarm.get("state", "raised") == "raised":
             self.new_high_ids.append(alarm["id"])
         return True

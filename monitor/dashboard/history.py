@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from monitor.dashboard.store import Store
 from monitor.mqtt.messages import Message
-from monitor.wording import LEFT_OPEN, SIGNAL_LOST
+from monitor.wording import UNKNOWN_ENDINGS
 
 MOST_ROWS = {"alarms": 10_000, "strips": 1000, "gaps": 1000}
 MAX_LISTED = 500
@@ -35,7 +35,7 @@ class History:
             episode.update(time_s=alarm["time_s"] or episode["time_s"], message=alarm["message"])
         elif state == "cleared":
             episode.update(ended_s=alarm["time_s"], end_message=alarm["message"])
-            episode["end_unknown"] |= alarm["message"] in (LEFT_OPEN, SIGNAL_LOST)
+            episode["end_unknown"] |= alarm["message"] in UNKNOWN_ENDINGS
         episode["acknowledged"] |= state == "acknowledged" or alarm.get("acknowledged", False)
         episode["end_unknown"] |= alarm.get("end_unknown", False)
         episode["has_ended"] |= state == "cleared" or not alarm.get("active", True)
@@ -77,6 +77,9 @@ class History:
             *(self._bed, most),
         )
         return [one | {"has_strip": bool(has_strip)} for text, has_strip in rows if (one := read_json(text))]
+
+    def last_alarm(self) -> Message | None:
+        return next((one for one in self.alarms(20) if one["priority"] != "note"), None)
 
     def gaps(self) -> list[Message]:
         rows = self._store.run(

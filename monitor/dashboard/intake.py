@@ -15,10 +15,10 @@ from monitor.mqtt.messages import SCHEMA, Message
 MAX_PAYLOAD_BYTES = 65536
 MAX_TEXT_CHARS = 300
 MAX_STANDING_ALARMS = 64
-MAX_RECENT = 8
+MAX_RECENT = 16
 MAX_DETAILS = 24
 MAX_WAVE_SAMPLES, MAX_STRIP_SAMPLES = 1024, 8192
-MAX_PULSES = 128
+MAX_PULSES, MAX_STRIP_BEATS = 128, 160
 NO_SAMPLE = -32768
 _TOPIC = re.compile(r"ecg/(\w[\w.-]{0,63})/(\w+)")
 
@@ -97,7 +97,31 @@ def _times(value: Any) -> list[float]:
 
 
 def _strip(body: Message) -> Message:
-    return _wave(body, MAX_STRIP_SAMPLES) | {"id": _text(body, "id"), "onset_t": _number(body, "onset_t")}
+    strip: Message = _wave(body, MAX_STRIP_SAMPLES) | {
+        "id": _text(body, "id"),
+        "onset_t": _number(body, "onset_t"),
+    }
+    start_s, note = _unix_s(body.get("time")), _text_or_none(body, "note")
+    at_s = start_s and start_s + min(max(strip["onset_t"] - strip["t"], 0), 60)
+    mark = _change({"id": strip["id"], "name": "mark", "message": note}) | {"time_s": at_s}
+    return strip | {
+        "beats": _each(body.get("beats"), _beat, MAX_STRIP_BEATS),
+        "mark": None if note is None else mark,
+    }
+
+
+def _settings(body: Message) -> Message:
+    return {
+        "label": _text_or_none(body, "label"),
+        "patient": _text_or_none(body, "patient"),
+        "limits": _details(body.get("limits")),
+        "changes": _each(body.get("changes"), _change, MAX_RECENT),
+    }
+
+
+def _change(body: Message) -> Message:
+    """What a person did is listed among the alarms."""
+    return _alarm(body) | {"priority": "note"}
 
 
 def _alarm(body: Message) -> Message:
@@ -132,14 +156,16 @@ def _standing(body: Message) -> Message:
         "paused_until_s": _unix_s(body.get("audio_paused_until")) if paused else None,
         "run": _text_or_none(body, "run"),
         "ended": _text_or_none(body, "ended"),
-        "recent": _recent(body.get("recent")),
+        "recent": _each(body.get("recent"), _alarm_change, MAX_RECENT),
+        "standby_until_s": _unix_s(body.get("standby_until")),
+        "priorities": _details(body.get("priorities")),
     }
 
 
-def _recent(value: Any) -> list[Message]:
-    """Lenient: the past must not cost the present."""
+def _each(value: Any, read: Callable[[Message], Message], most: int) -> list[Message]:
+    """Lenient: a strange detail must not cost the whole."""
     try:
-        return [_alarm_change(_object(one)) for one in value[:MAX_RECENT]] if isinstance(value, list) else []
+        return [read(_object(one)) for one in value[:most]] if isinstance(value, list) else []
     except Malformed:
         return []
 
@@ -178,7 +204,7 @@ def _details(value: Any) -> Message:
         return len(item) <= 32 if isinstance(item, str) else isinstance(item, int | float) and abs(item) < 1e6
 
     entries = list(value.items())[:MAX_DETAILS] if isinstance(value, dict) else []
-    return {key: item for key, item in entries if len(key) <= 32 and is_plain(item)}
+    return {key: item for key, item in entries if len(key) <= 40 and is_plain(item)}
 
 
 def _unix_s(text: Any) -> float | None:
@@ -197,5 +223,6 @@ _READERS: dict[str, Callable[[Message], Message]] = {
     "strip": _strip,
     "alarm": _alarm_change,
     "alarms": _standing,
+    "settings": _settings,
 }
 KINDS = ("status", *_READERS)

@@ -20,7 +20,7 @@ PROBE_INTERVAL_S = 0.5
 LOST_AFTER_S = 3.5
 REPLY_TIMEOUT_S = 10.0
 RETRY_S = 1.0
-_URGENT = ("status", "alarm", "alarms", "strip")
+_URGENT = ("status", "alarm", "alarms", "settings", "strip")
 _LIVE = ("vitals", "wave", "beat")
 
 # `_Connection.run` reports an outage once; the client would report each failed read.

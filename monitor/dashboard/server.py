@@ -14,6 +14,8 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from monitor.alarms.choices import CHOICES
+from monitor.alarms.limits import RANGES, AlarmLimits
 from monitor.dashboard.access import Access, is_same_origin
 from monitor.dashboard.bed import Bed
 from monitor.dashboard.link import Link
@@ -22,7 +24,8 @@ from monitor.dashboard.store import Store
 from monitor.dashboard.ward import Ward
 from monitor.dashboard.watch import Watch
 from monitor.errors import InputError
-from monitor.mqtt.messages import Message, parse_command, to_json
+from monitor.mqtt.commands import parse_command
+from monitor.mqtt.messages import Message, to_json
 from monitor.reach.ways import Reach
 from monitor.system.state_folder import own_folder, state_home
 from monitor.system.tasks import race
@@ -121,6 +124,7 @@ class _Site:
             self.command,
             self.silence,
             self.remove,
+            self.choices,
         ):
             app.router.add_post(f"/api/{handler.__name__}", handler)
         app.router.add_get("/{name:[^/]*}", self._file)
@@ -174,14 +178,20 @@ class _Site:
 
     async def command(self, request: web.Request) -> web.Response:
         asked = await _fields(request, bed=str, command=dict)
-        self._bed(asked)  # A known name cannot leave its topic.
+        limits = self._bed(asked).settings["limits"]  # A known name cannot leave its topic.
         try:
-            parse_command(to_json(asked["command"]).encode())
+            if changed := parse_command(to_json(asked["command"]).encode()).limits:
+                merged = {name: value for name, value in (limits | changed).items() if name in RANGES}
+                if None not in merged.values():
+                    AlarmLimits(**merged)
         except (InputError, ValueError, RecursionError) as error:
             raise web.HTTPBadRequest(text=str(error)) from None
         if not await self._link.command(asked["bed"], asked["command"]):
             raise web.HTTPServiceUnavailable(text="no link to the broker")
         return _json({})
+
+    async def choices(self, request: web.Request) -> web.Response:
+        return _json({"ranges": RANGES, "priorities": CHOICES})
 
     async def silence(self, request: web.Request) -> web.Response:
         asked = await _fields(request, keys=list)

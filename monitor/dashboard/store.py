@@ -18,7 +18,7 @@ LOCK_PATIENCE_S = 1.0
 _TABLES = f"""
 BEGIN;
 CREATE TABLE session (client_id TEXT);
-CREATE TABLE beds (name TEXT PRIMARY KEY, standing TEXT, heard_s REAL, is_removed INTEGER);
+CREATE TABLE beds (name TEXT PRIMARY KEY, json TEXT, heard_s REAL, is_removed INTEGER);
 CREATE TABLE alarms (bed TEXT, id TEXT, at_s REAL, raised_s REAL, json TEXT, UNIQUE (bed, id));
 CREATE INDEX alarms_in_order ON alarms (bed, raised_s);
 CREATE TABLE strips (bed TEXT, id TEXT, at_s REAL, seconds REAL, json TEXT, UNIQUE (bed, id));

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from monitor.dashboard import intake
-from monitor.dashboard.bed import NOTHING_STANDS, STALE_S, Bed
+from monitor.dashboard.bed import STALE_S, Bed
 from monitor.dashboard.history import History, read_json
 from monitor.dashboard.settings import DEFAULT_KEEP_DAYS
 from monitor.dashboard.store import Store
@@ -41,10 +41,10 @@ class Ward:
         self._version = 0
         self._is_overfull = False
         self._complained_s = -math.inf
-        for name, standing, heard_s in self.store.run(
-            "SELECT name, standing, heard_s FROM beds WHERE NOT is_removed"
+        for name, saved, heard_s in self.store.run(
+            "SELECT name, json, heard_s FROM beds WHERE NOT is_removed"
         ):
-            self._add(name, NOTHING_STANDS | (read_json(standing) or {}), heard_s)
+            self._add(name, read_json(saved) or {}, heard_s)
 
     def receive(self, topic: str, payload: bytes, retained: bool = False) -> None:
         if not (address := intake.split_topic(topic)):
@@ -63,9 +63,9 @@ class Ward:
             return
         self._version += 1
         bed = self.beds[name]
-        standing = bed.standing
+        saved = bed.saved
         bed.take(kind, message, self.clock(), self._version, retained)
-        if is_new or bed.standing != standing:
+        if is_new or bed.saved != saved:
             self._save(name)
             self.store.commit()
 
@@ -145,18 +145,18 @@ class Ward:
             self._is_overfull = True
             self._complain(f"bed {name} is not shown: a dashboard holds {MAX_BEDS} beds")
             return False
-        self._add(name, NOTHING_STANDS, None)
+        self._add(name, {}, None)
         return True
 
-    def _add(self, name: str, standing: Message, heard_s: float | None) -> None:
-        self.beds[name], self._heard_s[name] = Bed(self.clock(), self._history(name), standing), heard_s
+    def _add(self, name: str, saved: Message, heard_s: float | None) -> None:
+        self.beds[name], self._heard_s[name] = Bed(self.clock(), self._history(name), saved), heard_s
 
     def _history(self, name: str) -> History:
         return History(self.store, name, self._wall_clock, self._keep_s)
 
     def _save(self, name: str) -> None:
-        standing = json.dumps(self.beds[name].standing)
-        self.store.run("INSERT OR REPLACE INTO beds VALUES (?, ?, ?, 0)", name, standing, self._heard_s[name])
+        saved = json.dumps(self.beds[name].saved)
+        self.store.run("INSERT OR REPLACE INTO beds VALUES (?, ?, ?, 0)", name, saved, self._heard_s[name])
 
     def _complain(self, text: str) -> None:
         if self.clock() - self._complained_s >= COMPLAINT_INTERVAL_S:

@@ -66,6 +66,7 @@ class Watch:
         calls |= {name: _own_call(name, message) for name, message in self.own_faults.items()}
         keys = {*faults, *calls}
         for name, bed in beds.items():
+            self._reach.forget(name, (one for one in bed.standing["alarms"] if one["acknowledged"]))
             for alarm in _waiting(bed):
                 calls[key := f"{name}/alarm/{alarm['id']}"] = _call(name, alarm)
                 keys |= set() if is_up and bed.knows_alarms else {key}
@@ -125,4 +126,6 @@ def _own_call(name: str, message: str) -> Call:
 
 
 def _is_monitored(bed: Bed) -> bool:
-    return bed.knows_alarms and bed.vitals is not None and is_monitored(bed.vitals, bed.alarms)
+    if not (bed.knows_alarms and bed.vitals):
+        return False
+    return bool(bed.standing["standby_until_s"]) or is_monitored(bed.vitals, bed.alarms)

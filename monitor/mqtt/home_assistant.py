@@ -3,6 +3,7 @@
 from importlib.metadata import version
 from typing import get_args
 
+from monitor.alarms.choices import CHOICES
 from monitor.alarms.conditions import BLINDING, CONDITIONS
 from monitor.events import Rhythm
 from monitor.mqtt.messages import Message
@@ -13,7 +14,11 @@ BED_PATTERN = r"[A-Za-z0-9_-]+"  # Home Assistant ignores a discovery topic with
 EXPIRE_AFTER_S = 5
 DAEMON_ALARMS = ("outbox_failed", "recording_failed", "delivery_failed", "duplicate_bed", "reach_failed")
 ALARM_NAMES = (*(condition.name for condition in CONDITIONS), *DAEMON_ALARMS)
-_KNOWN_WITHOUT_AN_ECG = ("no_data", *DAEMON_ALARMS)
+_BUTTONS = {
+    "acknowledge": ("Acknowledge alarms", "acknowledge"),
+    "begin_standby": ("Standby for 15 minutes", '{"command": "standby", "minutes": 15}'),
+    "resume": ("Resume monitoring", "resume"),
+}
 
 
 def discovery_topic(bed: str) -> str:
@@ -23,13 +28,9 @@ def discovery_topic(bed: str) -> str:
 def discovery(bed: str) -> Message:
     topics = f"ecg/{bed}"
     components = _vitals(topics) | _alarms(topics)
-    components["acknowledge"] = {
-        "platform": "button",
-        "name": "Acknowledge alarms",
-        "command_topic": f"{topics}/command",
-        "payload_press": "acknowledge",
-        "qos": 1,
-    }
+    for key, (name, payload) in _BUTTONS.items():
+        button = {"platform": "button", "name": name, "command_topic": f"{topics}/command"}
+        components[key] = button | {"payload_press": payload, "qos": 1}
     return {
         "device": {"identifiers": [f"ecg-monitor:{bed}"], "name": f"ECG {bed}", "model": "ecg-monitor"},
         "origin": {"name": "ecg-monitor", "sw_version": version("ecg-monitor")},
@@ -81,7 +82,10 @@ def _alarms(topics: str) -> dict[str, Message]:
 
     def sensor(key: str, filters: str) -> Message:
         # With no ECG to read, the lack of an alarm says nothing about the heart.
-        unknown = "" if key in _KNOWN_WITHOUT_AN_ECG else f"'None' if {is_blind} else "
+        doubts = ["value_json.standby_until"]
+        doubts += [] if key == "no_data" else [is_blind]
+        doubts += [f"value_json.priorities.get('{key}') == 'off'"] if key in CHOICES else []
+        unknown = "" if key in DAEMON_ALARMS else f"'None' if {' or '.join(doubts)} else "
         return {
             "platform": "binary_sensor",
             "name": alarm_words(key),
@@ -93,7 +97,14 @@ def _alarms(topics: str) -> dict[str, Message]:
 
     filters = {name: f"selectattr('name', 'eq', '{name}')" for name in ALARM_NAMES}
     filters["unacknowledged_alarm"] = "rejectattr('acknowledged') | rejectattr('priority', 'eq', 'low')"
-    return {key: sensor(key, each) for key, each in filters.items()}
+    standby = {
+        "platform": "binary_sensor",
+        "name": "Standby",
+        "state_topic": f"{topics}/alarms",
+        "expire_after": EXPIRE_AFTER_S,
+        "value_template": "{{ 'ON' if value_json.standby_until else 'OFF' }}",
+    }
+    return {key: sensor(key, each) for key, each in filters.items()} | {"standby": standby}
 
 
 def _any_alarm(filters: str) -> str:

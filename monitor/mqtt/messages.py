@@ -1,21 +1,17 @@
-"""The JSON forms that go out over MQTT, and the commands that come in."""
+"""The JSON forms that go out over MQTT."""
 
 import json
 import math
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
 import numpy as np
 
-from monitor.errors import InputError
 from monitor.events import Vitals
 
 Message = dict[str, Any]
 
 SCHEMA = 1
-MAX_COMMAND_BYTES = 1024
-COMMAND_FIELDS = {"acknowledge": {"id"}, "pause_audio": set(), "resume_audio": set()}
 _ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
 _WAVES = ("qrs_ms", "pr_ms", "qt_ms", "qtc_ms", "p_polarity", "t_polarity")
 _TIMING_SIGNS = ("slow_rate", "fast_rate", "irregular_rhythm", "dropped_beat")
@@ -58,28 +54,3 @@ def thinned(strip: Message, step: int) -> Message:
     samples = strip["samples_mv"]
     kept = [max(samples[k : k + step], key=lambda mv: abs(mv or 0)) for k in range(0, len(samples), step)]
     return strip | {"rate_hz": strip["rate_hz"] / step, "samples_mv": kept}
-
-
-@dataclass(frozen=True)
-class Command:
-    name: str
-    alarm_id: str | None = None
-
-
-def parse_command(payload: bytes) -> Command:
-    """A JSON object, or a command's bare name. Strict: a mistyped `id` would acknowledge every alarm."""
-    if len(payload) > MAX_COMMAND_BYTES:
-        raise InputError(f"longer than {MAX_COMMAND_BYTES} bytes")
-    try:
-        text = payload.decode("utf-8-sig").strip()
-        body: Any = {"command": text} if text in COMMAND_FIELDS else json.loads(text)
-    except (ValueError, RecursionError):
-        raise InputError("neither JSON nor the name of a command") from None
-    name = body.get("command") if isinstance(body, dict) else None
-    if not isinstance(name, str) or name not in COMMAND_FIELDS:
-        raise InputError(f'"command" must be one of {", ".join(COMMAND_FIELDS)}')
-    if unknown := body.keys() - COMMAND_FIELDS[name] - {"command"}:
-        raise InputError(f"unknown field {min(unknown)!r}")
-    if not isinstance(body.get("id", ""), str):
-        raise InputError('"id" must be text')
-    return Command(name, body.get("id"))

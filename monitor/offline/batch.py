@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from monitor import Pipeline
+from monitor import AlarmLimits, Pipeline
 from monitor.errors import InputError
 from monitor.events import Alarm, Event, Summary
 from monitor.offline.result_files import save_events
@@ -13,8 +13,10 @@ from monitor.wording import UNCALIBRATED, describe_summary
 
 
 class Batch:
-    def __init__(self, folder: Path, options: InputOptions) -> None:
-        self._folder, self._options = folder, options
+    def __init__(
+        self, folder: Path, options: InputOptions, limits: AlarmLimits | None = None, patient: str = "adult"
+    ) -> None:
+        self._folder, self._options, self._limits, self._patient = folder, options, limits, patient
         self._saved_from: dict[str, str] = {}
 
     def analyze(self, name: str) -> str | None:
@@ -25,7 +27,13 @@ class Batch:
                 return None
             raise InputError(f"{name}: would overwrite the results of {earlier}; use another --out")
         try:
-            pipeline = Pipeline(recording.rate_hz, mains=self._options.mains, calibrated=recording.calibrated)
+            pipeline = Pipeline(
+                recording.rate_hz,
+                mains=self._options.mains,
+                limits=self._limits,
+                calibrated=recording.calibrated,
+                patient=self._patient,
+            )
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         tally = _Tally()

@@ -10,12 +10,13 @@ class BedsideCalls:
     def __init__(self, reach: Reach) -> None:
         self._reach = reach
         self._standing: Message = {"alarms": [], "audio_paused": False}
+        self._is_on_standby = False
 
     def publish(self, topic: str, message: Message) -> None:
         if topic == "vitals":
-            self._reach.vouch(is_monitored(message, self._standing["alarms"]))
+            self._reach.vouch(self._is_on_standby or is_monitored(message, self._standing["alarms"]))
         elif topic == "alarms":
-            self._standing = message
+            self._standing, self._is_on_standby = message, bool(message.get("standby_until"))
             if _is_blind(message["alarms"]):
                 self._reach.vouch(False)
             waiting = (
@@ -23,6 +24,7 @@ class BedsideCalls:
                 if message["audio_paused"]
                 else [one for one in message["alarms"] if not one["acknowledged"]]
             )
+            self._reach.forget(message["bed"], (one for one in message["alarms"] if one["acknowledged"]))
             self._reach.stand(Call.of(message["bed"], alarm) for alarm in waiting)
         elif (
             topic == "alarm"

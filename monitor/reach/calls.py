@@ -3,10 +3,11 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from monitor.alarms import order
 from monitor.alarms.conditions import BLINDING
-from monitor.events import MOST_URGENT_FIRST, Priority
+from monitor.events import Priority
 from monitor.mqtt.messages import Message
 from monitor.system.tasks import wait_at_most
 
@@ -24,10 +25,19 @@ class Call:
     priority: Priority
     message: str
     time: str  # ISO 8601, or empty if it is not known
+    is_active: bool = field(default=True, compare=False)
 
     @classmethod
     def of(cls, bed: str, alarm: Message) -> "Call":
-        return cls(bed, alarm["id"], alarm["name"], alarm["priority"], alarm["message"], alarm["time"] or "")
+        return cls(
+            bed,
+            alarm["id"],
+            alarm["name"],
+            alarm["priority"],
+            alarm["message"],
+            alarm["time"] or "",
+            alarm.get("active", True),
+        )
 
     @property
     def key(self) -> tuple[str, str]:
@@ -35,7 +45,7 @@ class Call:
 
     @property
     def rank(self) -> int:
-        return MOST_URGENT_FIRST.index(self.priority)
+        return order.rank(self.name, self.priority, self.is_active)
 
     @property
     def must_wake(self) -> bool:

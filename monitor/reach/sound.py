@@ -44,7 +44,10 @@ class Sound(Way):
         was_answered = playing in self._calls and playing not in calls
         super().update(calls, new)
         self._new = min(filter(None, [self._new, *new]), key=lambda call: call.rank, default=None)
-        if playing and (was_answered or (self._new and self._new.rank < playing.rank)):
+        if playing and (
+            was_answered
+            or (self._new and self._new.rank < playing.rank and self._new.priority != playing.priority)
+        ):
             self._give_way.set()
 
     async def run(self) -> None:

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 
+from monitor.mqtt.messages import Message
 from monitor.reach.calls import Call, Way
 from monitor.reach.command import AlarmCommand
 from monitor.reach.settings import ReachSettings
@@ -61,6 +62,11 @@ class Reach:
         if ranked != self._calls:
             self._calls = ranked
             self.announce(*ranked)
+
+    def forget(self, bed: str, acknowledged: Iterable[Message]) -> None:
+        """If a reminder brings one of these back, it is told of anew."""
+        for alarm in acknowledged:
+            self._told.pop((bed, alarm["id"]), None)
 
     def announce(self, *calls: Call) -> None:
         """These are told of once, even if they never stand."""

@@ -79,7 +79,8 @@ def _known_names(values: dict[str, Any], kinds: Mapping[str, Kind], table: str =
 def _hint(name: str, kinds: Mapping[str, Kind], table: str) -> str:
     if table and name in kinds:
         return f" in [{table}]; move it above that line"
-    if homes := [other for other, kind in kinds.items() if name in kind.keys]:
-        return f"; it belongs under [{homes[0]}]"
     closest = difflib.get_close_matches(name, kinds[table].keys if table else kinds, n=1)
+    homes = [other for other, kind in kinds.items() if name in kind.keys]
+    if homes and not (table and closest):
+        return f"; it belongs under [{homes[0]}]"
     return f"; did you mean {closest[0]}?" if closest else ""

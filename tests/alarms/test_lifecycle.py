@@ -2,38 +2,9 @@
 
 import pytest
 
-from monitor import AlarmLimits, Beat, InputError
-from monitor.alarms.facts import Facts
-from monitor.alarms.lifecycle import MAX_LATCHED, AlarmBoard
-
-
-class Bed:
-    def __init__(self, **limits):
-        self.board, self.facts = AlarmBoard(AlarmLimits(**limits), "run"), Facts(heart_rate=70)
-        self.log = []
-
-    def wait(self, seconds, **facts):
-        for name, value in facts.items():
-            setattr(self.facts, name, value)
-        for _ in range(round(2 * seconds)):
-            self.facts.t += 0.5
-            self.log += self.board.update(self.facts)
-        return self
-
-    def beats(self, labels, bpm):
-        for label in labels:
-            self.facts.t += 60 / bpm
-            self.facts.add_beat(Beat(self.facts.t, label, 1.0, 60 / bpm, 90))
-            self.log += self.board.after_beat(self.facts)
-        return self
-
-    @property
-    def changes(self):
-        return [f"{alarm.name} {alarm.state}" for alarm in self.log]
-
-    @property
-    def standing(self):
-        return [(one.alarm.name, one.active, one.acknowledged) for one in self.board.standing()]
+from monitor import AlarmLimits, InputError
+from monitor.alarms.lifecycle import MAX_LATCHED
+from tests.rigs.alarm_board import Bed
 
 
 def test_a_rate_that_hovers_at_its_limit_is_one_episode():

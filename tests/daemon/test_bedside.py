@@ -10,10 +10,11 @@ import pytest
 from firmware_sim.scenarios import synthesise
 from monitor import Pipeline
 from monitor.daemon.bedside import Bedside
-from monitor.daemon.send_queue import SendQueue
+from monitor.daemon.delivery.send_queue import SendQueue
 from monitor.daemon.settings import Settings
 from monitor.daemon.terminal import Terminal
-from monitor.mqtt.messages import Command, blank_vitals
+from monitor.mqtt.commands import Command
+from monitor.mqtt.messages import blank_vitals
 from monitor.sources import Block
 from tests.rigs.bedside import Messages, scenario
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from monitor.daemon import courier, publisher
+from monitor.daemon.delivery import courier, publisher
 from monitor.mqtt.broker import Broker
 from monitor.system.tasks import race
 from monitor.wording import LEFT_OPEN

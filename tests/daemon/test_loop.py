@@ -48,9 +48,9 @@ def test_a_real_record_then_a_standstill(data_dir, tmp_path, broker, board, daem
     assert abs((datetime.now(UTC) - datetime.fromisoformat(alarm["time"])).total_seconds()) < 120
 
     qos = {(topic, message.qos) for topic, body, message in subscriber.received}
-    sure, live = ("status", "alarm", "alarms", "strip"), ("vitals", "beat", "wave", "alarms")
+    sure, live = ("status", "alarm", "alarms", "settings", "strip"), ("vitals", "beat", "wave", "alarms")
     assert qos == {(topic, 1) for topic in sure} | {(topic, 0) for topic in live}
-    assert broker.retained().keys() == {"status", "alarms", "vitals"}
+    assert broker.retained().keys() == {"status", "alarms", "settings", "vitals"}
 
 
 def test_an_unpaced_replay_delivers_every_beat(tmp_path, broker, daemon):

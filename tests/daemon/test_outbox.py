@@ -7,15 +7,15 @@ import threading
 
 import pytest
 
-from monitor.daemon import outbox as outbox_module
-from monitor.daemon import outbox_file
 from monitor.daemon.bedside import Bedside
-from monitor.daemon.outbox import Outbox
+from monitor.daemon.delivery import outbox as outbox_module
+from monitor.daemon.delivery import outbox_file
+from monitor.daemon.delivery.outbox import Outbox
 from monitor.daemon.settings import Settings
 from monitor.daemon.state_dir import default_state_dir, own_state_dir
 from monitor.errors import InputError
 from monitor.mqtt.broker import Broker
-from monitor.mqtt.messages import Command
+from monitor.mqtt.commands import Command
 from monitor.system.database import Unavailable
 from monitor.wording import LEFT_OPEN
 from tests.rigs.bedside import Messages, scenario

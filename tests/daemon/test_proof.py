@@ -7,8 +7,8 @@ import sys
 import aiomqtt
 import pytest
 
-from monitor.daemon import claim, courier
-from monitor.daemon.publisher import MqttLink
+from monitor.daemon.delivery import claim, courier
+from monitor.daemon.delivery.publisher import MqttLink
 from monitor.mqtt.broker import Broker
 from monitor.system.tasks import race
 from tests.rigs.delivery import alarm, until

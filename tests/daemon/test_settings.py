@@ -5,7 +5,7 @@ import pytest
 from monitor.daemon.settings import load_settings
 from monitor.errors import InputError
 from monitor.mqtt.broker import Broker, parse_broker
-from monitor.mqtt.messages import Command, parse_command
+from monitor.mqtt.commands import Command, parse_command
 from tests.rigs import ROOT
 
 TEXT = """# Zimmer Müller

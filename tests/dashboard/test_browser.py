@@ -76,6 +76,7 @@ def test_a_real_bed_from_first_trace_to_crash(page, spawn, broker, board, daemon
     expect(page.locator("#monitor .banner")).to_contain_text("!!! Ventricular tachycardia")
     expect(page.locator("#monitor .tile")).to_have_css("border-top-color", "rgb(227, 20, 31)")
     wait_for(lambda: page.inner_text(".rate b") in map(str, range(160, 180)), "the rate of VT")
+    assert page.inner_text(".rhythm span") == "VT" and page.get_attribute(".rate", "data-priority") == "high"
     wait_for_ink(page, "#monitor canvas", PINK, 30)  # The V labels.
 
     page.click("#pause")
@@ -87,7 +88,7 @@ def test_a_real_bed_from_first_trace_to_crash(page, spawn, broker, board, daemon
 
     page.locator("#history button", has_text="Ventricular tachycardia").filter(has_text="Strip").click()
     wait_for_ink(page, "#strip canvas", BLACK, 500)
-    page.click("#strip button")
+    page.click("#strip .close")
     page.click("text=1 h")
     wait_for_ink(page, "#trend", GREEN, 0)
 
@@ -151,7 +152,7 @@ def test_the_ward_orders_and_sounds_alarms_and_shows_text_as_text(page, spawn, b
     assert MARKUP in page.inner_text("#monitor .banner")
     assert page.locator("img").count() == 1  # The logo.
     assert page.evaluate("document.documentElement.scrollWidth") == 360
-    page.click("#strip button")
+    page.click("#strip .close")
 
     page.click("#acknowledge")  # No daemon answers.
     expect(page.locator("#command-result")).to_contain_text("did not confirm")

@@ -65,7 +65,7 @@ def test_a_token_guards_all_data(spawn, broker, bed, tmp_path):
     )
     right = {"Authorization": f"Bearer {TOKEN}"}
     dashboard.wait_for_bed(**right)
-    for path in ("changes", "history", "trend", "strip", "command", "silence", "remove"):
+    for path in ("changes", "history", "trend", "strip", "command", "silence", "remove", "choices"):
         for wrong in (None, "Bearer wrong", "Bearer é"):
             assert dashboard.request(f"/api/{path}", ACKNOWLEDGE, Authorization=wrong)[0] == 401
     for name, status in (("elsewhere.example", 403), ("ward.example", 200)):

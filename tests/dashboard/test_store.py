@@ -167,6 +167,8 @@ def test_a_live_alarm_is_silenced_only_at_its_bed(watched):
     assert watched.calls == watched.told == ["asystole"] and watched.is_vouched
     watched.live(1, alarm(acknowledged=True), alarm(id="b", name="leads_off"), step=watched.watch.review)
     assert watched.calls == ["leads_off"] and not watched.is_vouched
+    watched.live(1, alarm(), step=watched.watch.review)  # The bed's reminder.
+    assert watched.told == ["asystole", "leads_off", "asystole"]
 
 
 def test_a_high_alarm_that_was_missed_is_told_unless_someone_has_seen_it(watched):

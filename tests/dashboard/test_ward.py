@@ -164,11 +164,18 @@ GOOD = {
     "vitals": json.loads(vitals(waves={"qrs_ms": 90}, findings={"slow_rate": False})),
     "beat": json.loads(payload(label="N")),
     "wave": json.loads(payload(rate_hz=256, samples_mv=[0.1])),
-    "strip": json.loads(payload(rate_hz=256, samples_mv=[0.1], id="a-1", onset_t=1)),
+    "strip": json.loads(payload(rate_hz=256, samples_mv=[0.1], id="a-1", onset_t=1, note="", beats=[])),
+    "settings": json.loads(payload(label="Ann", patient="adult", limits={"pause_s": 2}, changes=[alarm()])),
     "alarm": json.loads(payload(**alarm())),
     "alarms": json.loads(
         payload(
-            alarms=[alarm()], audio_paused=True, audio_paused_until="2030-01-01", recent=[alarm()], ended=None
+            alarms=[alarm()],
+            audio_paused=True,
+            audio_paused_until="2030-01-01",
+            recent=[alarm()],
+            ended=None,
+            standby_until=None,
+            priorities={},
         )
     ),
 }

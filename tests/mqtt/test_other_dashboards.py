@@ -16,11 +16,11 @@ from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from jsonschema import Draft202012Validator
 
-from monitor.daemon import publisher
+from monitor.daemon.delivery import publisher
 from monitor.daemon.settings import load_settings
 from monitor.errors import InputError
 from monitor.mqtt import home_assistant
-from monitor.mqtt.messages import parse_command
+from monitor.mqtt.commands import FIELDS, parse_command
 from tests.rigs import ROOT
 from tests.rigs.processes import PATIENCE_S, wait_for
 from tests.rigs.secure_broker import PASSWORD
@@ -95,8 +95,8 @@ class HomeAssistant:
     def send(self, topic, payload):
         self.client.publish(topic, payload, qos=1).wait_for_publish(PATIENCE_S)
 
-    def acknowledge(self):
-        button = self.config["components"]["acknowledge"]
+    def press(self, name):
+        button = self.config["components"][name]
         self.send(button["command_topic"], button["payload_press"])
 
 
@@ -129,22 +129,27 @@ def test_home_assistant_follows_a_bed_under_the_example_access_rules(ward, certs
     process = daemon("--home-assistant", *login)
     states = home.wait_for(rhythm="normal", unacknowledged_alarm="OFF")
     assert 60 < int(states["heart_rate"]) < 85 and 50 < int(states["quality"]) <= 100
-    assert named(states, "OFF") == {*home_assistant.ALARM_NAMES, "unacknowledged_alarm"}
+    assert named(states, "OFF") == {*home_assistant.ALARM_NAMES, "unacknowledged_alarm", "standby"}
 
     home.send("homeassistant/status", "online")
     wait_for(lambda: sum(not one.retain for one in home.announcements) >= 2, "a second announcement")
 
     heart.stop(signal.SIGTERM)
     states = home.wait_for(no_data="ON", heart_rate="unknown", rhythm="unknown")
-    assert named(states, "OFF") == set(home_assistant.DAEMON_ALARMS)
+    assert named(states, "OFF") == {*home_assistant.DAEMON_ALARMS, "standby"}
 
     heart = board("--scenario", "asystole", "--speed", 20)
     home.wait_for(asystole="ON", unacknowledged_alarm="ON", no_data="OFF")
     heart.stop(signal.SIGTERM)
     board("--scenario", "sinus", "--speed", 10)
     home.wait_for(rhythm="normal", asystole="ON")  # Latched.
-    home.acknowledge()
+    home.press("acknowledge")
     home.wait_for(asystole="OFF", unacknowledged_alarm="OFF")
+    home.press("begin_standby")
+    home.wait_for(standby="ON", asystole="unknown", heart_rate="unknown")
+    home.press("resume")
+    home.send("ecg/bed1/command", '{"command": "set_priority", "name": "pause", "priority": "off"}')
+    home.wait_for(standby="OFF", asystole="OFF", pause="unknown")
 
     process.stop(signal.SIGKILL)
     home.wait_until_unavailable()
@@ -210,7 +215,7 @@ def documented_subscribers(broker, spawn):
 
 def assert_described(body, schema):
     """The schemas allow added fields, so validation alone would not notice one that they lack."""
-    if isinstance(body, dict):
+    if isinstance(body, dict) and "additionalProperties" not in schema:
         assert body.keys() == schema["properties"].keys()
         for key, value in body.items():
             assert_described(value, schema["properties"][key])
@@ -246,9 +251,10 @@ def test_real_traffic_fits_the_schemas_and_reaches_the_documented_subscribers(
     heart.stop(signal.SIGTERM)  # On a busy machine, a fast board leaves strips no turn.
     subscriber.wait_for("strip", name="ventricular_tachycardia")
     home.wait_for(outbox_failed="ON", recording_failed="ON", no_data="ON")
+    subscriber.send("command", "mark")
     subscriber.send("command", '{"command": "pause_audio"}')
     subscriber.wait_for("alarms", audio_paused=True)
-    home.acknowledge()
+    home.press("acknowledge")
     subscriber.wait_for("alarm", name="recording_failed", state="acknowledged")
     process.stop(signal.SIGKILL)
     subscriber.wait_for_status("offline")
@@ -266,19 +272,29 @@ def test_real_traffic_fits_the_schemas_and_reaches_the_documented_subscribers(
     assert "ecg/bed1/status online\n" in python.output and "ecg/bed1/status online\n" in shell.output
 
 
-@pytest.mark.parametrize("name", ["acknowledge", "pause_audio", "resume_audio", "reboot", None])
-@pytest.mark.parametrize("fields", [{}, {"id": "a-1"}, {"id": 1}, {"ID": "a-1"}])
-def test_the_command_schema_allows_just_what_the_daemon_obeys(name, fields):
-    body = {"command": name, **fields}
-    try:
-        is_obeyed = bool(parse_command(json.dumps(body).encode()))
-    except InputError:
-        is_obeyed = False
-    assert Draft202012Validator(SCHEMAS["command"]).is_valid(body) == is_obeyed
+@pytest.mark.parametrize("name", [*FIELDS, "reboot", None])
+def test_the_command_schema_allows_just_what_the_daemon_obeys(name):
+    ids, minutes = (
+        [{"id": "a-1"}, {"id": 1}, {"ID": "a-1"}],
+        [{"minutes": n} for n in (0, 0.5, 60, 61, "5", True)],
+    )
+    others = [{"limits": {"pause_s": 3}}, {"limits": []}, {"note": "dizzy"}, {"note": 1}, {}]
+    for fields in (
+        *ids,
+        *minutes,
+        *others,
+        *({"name": one, "priority": "off"} for one in ("pause", "asystole")),
+    ):
+        body = {"command": name, **fields}
+        try:
+            is_obeyed = bool(parse_command(json.dumps(body).encode()))
+        except InputError:
+            is_obeyed = False
+        assert Draft202012Validator(SCHEMAS["command"]).is_valid(body) == is_obeyed, body
 
 
 def test_every_alarm_has_a_sensor_and_is_named_in_the_schemas():
-    source = "".join(path.read_text() for path in (ROOT / "monitor/daemon").glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "monitor/daemon").rglob("*.py"))
     assert set(re.findall(r'follow\(\s*"(\w+)"', source)) == set(home_assistant.DAEMON_ALARMS)
     for schema in (SCHEMAS["alarm"], SCHEMAS["strip"], SCHEMAS["alarms"]["properties"]["alarms"]["items"]):
         assert set(schema["properties"]["name"]["examples"]) == set(home_assistant.ALARM_NAMES)

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from monitor.daemon import publisher
+from monitor.daemon.delivery import publisher
 from monitor.errors import InputError
 from monitor.mqtt.broker import load_broker
 from monitor.system.tasks import race

@@ -6,8 +6,7 @@ from monitor.analysis.signal.tracks import BAND, Tracks
 from monitor.analysis.timing import samples
 from monitor.events import Beat, Findings
 
-_SLOW_BPM = 60  # RR over 1 s
-_FAST_BPM = 100  # RR under 0.6 s
+USUAL_BPM = {"adult": (60, 100), "child": (75, 130), "infant": (100, 180)}
 _NARROW_QRS_MS = 100
 _INVERTED_T_MV = -0.1
 _TALL_T_MV = 0.3
@@ -51,6 +50,7 @@ class TimingSigns:
 
     def __init__(self, tracks: Tracks) -> None:
         self._tracks = tracks
+        self.usual_bpm = USUAL_BPM["adult"]
         self._uneven: deque[bool] = deque(maxlen=_PAIRS_KEPT)
         self.forget()
 
@@ -80,8 +80,8 @@ class TimingSigns:
             irregular = in_af or self._uneven.count(True) >= _IRREGULAR_PAIRS
             dropped = None if in_af else now < self._dropped_until and not irregular
         return {
-            "slow_rate": None if heart_rate is None else heart_rate < _SLOW_BPM,
-            "fast_rate": None if heart_rate is None else heart_rate > _FAST_BPM,
+            "slow_rate": None if heart_rate is None else heart_rate < self.usual_bpm[0],
+            "fast_rate": None if heart_rate is None else heart_rate > self.usual_bpm[1],
             "irregular_rhythm": irregular,
             "dropped_beat": dropped,
         }

@@ -71,7 +71,7 @@ _NO_READING = _reading(*_NOTHING)
 class IntervalMeter:
     def __init__(self, tracks: Tracks, scale: Scale) -> None:
         self._tracks, self._scale = tracks, scale
-        self._timing = TimingSigns(tracks)
+        self.timing = TimingSigns(tracks)
         # Each beat's index and then whether it is usable. Room for every other beat to be ectopic.
         self._beats: deque[int] = deque(maxlen=2 * (2 * MAX_BEATS + 2))
         self._scratch = np.zeros((MAX_BEATS + 2, LENGTH), np.float32)
@@ -81,7 +81,7 @@ class IntervalMeter:
     def forget(self) -> None:
         """The signal is lost or unreadable: what came before says nothing about what follows."""
         self._beats.clear()
-        self._timing.forget()
+        self.timing.forget()
         self._reading = _NO_READING
         self._usable_beats = self._last_usable = self._due = 0
         self._in_af = False
@@ -89,7 +89,7 @@ class IntervalMeter:
     def add_beat(self, beat: Beat, at: int, is_normal_shape: bool) -> None:
         """`at` is the index of the QRS centre, aligned to its shape family."""
         self._beats.extend((at, is_normal_shape))
-        self._timing.add_beat(beat, at)
+        self.timing.add_beat(beat, at)
         if is_normal_shape:
             self._usable_beats += 1
             self._last_usable = at
@@ -109,7 +109,7 @@ class IntervalMeter:
             settled = self._usable_beats > MAX_BEATS and self._reading.waves["qrs_ms"]
             self._due, self._in_af = now + (_PERIOD if settled else _SHORT_PERIOD), in_af
         waves, signs = self._reading
-        return waves.copy(), self._timing.signs(now, heart_rate, in_af) | signs
+        return waves.copy(), self.timing.signs(now, heart_rate, in_af) | signs
 
 
 @window_kernel

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from monitor.alarms.conditions import CONDITIONS
-from monitor.events import MOST_URGENT_FIRST
+from monitor.alarms import order
 from monitor.reports.holter.measures import AlarmKind, AlarmLog
 
 UNKNOWN = "\N{EN DASH}"
@@ -35,11 +34,7 @@ def share(part: float, whole: float) -> str:
 
 
 def by_urgency(alarms: AlarmLog) -> list[AlarmKind]:
-    from_the_table = [condition.name for condition in CONDITIONS]
-    return sorted(
-        alarms.kinds.values(),
-        key=lambda kind: (MOST_URGENT_FIRST.index(kind.priority), from_the_table.index(kind.name)),
-    )
+    return sorted(alarms.kinds.values(), key=lambda kind: order.rank(kind.name, kind.priority))
 
 
 def alarm_words(kind: AlarmKind) -> str:

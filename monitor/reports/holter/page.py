@@ -26,7 +26,12 @@ MAX_BYTES = 9_900_000
 
 
 def write_report(
-    name: str, out: Path, options: InputOptions, limits: AlarmLimits, reference_extension: str | None = None
+    name: str,
+    out: Path,
+    options: InputOptions,
+    limits: AlarmLimits,
+    reference_extension: str | None = None,
+    patient: str = "adult",
 ) -> list[str]:
     """Returns the warnings that head the page."""
     recording = open_recording(name, options)
@@ -42,8 +47,13 @@ def write_report(
             reference = reference._replace(t=reference.t * stated_hz / recording.rate_hz)
         study = Study(clock_of(recording), Tape(ecg_file, beat_file, pulse_file))
         pipeline = Pipeline(
-            recording.rate_hz, mains=options.mains, limits=limits, calibrated=recording.calibrated
+            recording.rate_hz,
+            mains=options.mains,
+            limits=limits,
+            calibrated=recording.calibrated,
+            patient=patient,
         )
+        pipeline._tell_every_occurrence()
         study.read(recording, pipeline)
         comparison = compare(study, reference, limits) if reference else None
         page = _Page(recording, study, comparison, limits)

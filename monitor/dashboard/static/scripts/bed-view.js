@@ -1,13 +1,15 @@
 // One bed in full: its large tile, the buttons, the trend, the findings and the alarm history.
 
-import { drawStrip, drawTrend } from "./charts.js";
+import { Controls, closeDialogs } from "./controls.js";
+import { drawStrip, drawTrend, saveStrip } from "./charts.js";
 import { find, make, setList, setText } from "./dom.js";
 import { ask } from "./feed.js";
 import { Tile } from "./tile.js";
-import { UNKNOWN, markedName, minutesAndSeconds, timeOfDay } from "./words.js";
+import { UNKNOWN, alarmName, markedName, minutesAndSeconds, timeOfDay } from "./words.js";
 
 const TREND_EVERY_MS = 5000;
-const CONFIRM_WITHIN_MS = 4000;
+const WIDE_QRS_MS = 120;
+const NEAR_PX = 14;
 const NO_HISTORY = { alarms: [], gaps: [] };
 const WAVES = { pr_ms: "PR", qrs_ms: "QRS", qt_ms: "QT", qtc_ms: "QTc", p_polarity: "P wave", t_polarity: "T wave" };
 const FINDINGS = {
@@ -18,7 +20,7 @@ const FINDINGS = {
   inverted_p: "Inverted P",
   inverted_t: "Inverted T",
   tall_t_without_p: "Tall T, no P",
-  narrow_qrs: "Narrow QRS",
+  wide_qrs: "Wide QRS",
 };
 
 const lasted = (span) => minutesAndSeconds(span.ended_s - span.time_s);
@@ -30,14 +32,12 @@ export class BedView {
   #historyKey = "";
   #spanS = 600;
   #trendDueMs = 0;
-  #awaited = null; // The last command, until the bed's own state confirms it.
+  #controls = new Controls();
+  #trend = null;
+  #trendMarks = [];
 
   constructor() {
-    find("#acknowledge").onclick = () => this.#acknowledge();
-    find("#pause").onclick = () => this.#togglePause();
-    find("#remove").onclick = () => this.#remove();
-    find("#strip button").onclick = () => find("#strip").close();
-    addEventListener("keydown", (event) => event.key === "Escape" && find("#strip").close());
+    find("#trend").onclick = ({ offsetX }) => this.#openNearest(offsetX);
     addEventListener("resize", () => (this.#trendDueMs = 0));
     for (const button of find("#spans").children) {
       button.onclick = () => {
@@ -52,9 +52,10 @@ export class BedView {
     if (name === (this.tile?.name ?? null)) return;
     this.tile?.remove();
     this.tile = name === null ? null : new Tile(name);
-    [this.#history, this.#historyKey, this.#trendDueMs, this.#awaited] = [NO_HISTORY, "", 0, null];
+    [this.#history, this.#historyKey, this.#trendDueMs, this.#trend] = [NO_HISTORY, "", 0, null];
+    this.#trendMarks = [];
     find("#trend").width = 0;
-    find("#strip").close();
+    this.#controls.forget();
     find("#bed").hidden = !this.tile;
     if (this.tile) find("#monitor").append(this.tile.element);
     scrollTo(0, 0);
@@ -63,45 +64,10 @@ export class BedView {
   show(bed, view, epoch) {
     this.#bed = bed;
     this.tile.show(view);
-    find("#acknowledge").disabled = !view.isLive || bed.alarms.every((alarm) => alarm.acknowledged);
-    find("#pause").disabled = !view.isLive;
-    find("#remove").hidden = !view.canBeRemoved;
-    setText(find("#pause"), view.pauseLeftS ? "Resume audio" : "Pause audio");
-    if (this.#awaited?.isDone(bed)) this.#awaited = null;
-    const isLate = performance.now() > this.#awaited?.dueMs;
-    setText(find("#command-result"), isLate ? "The bed did not confirm. This login may lack the right." : "");
+    this.#controls.show(bed, view);
     this.#showFindings(view.hasNumbers ? view.vitals : { waves: {}, findings: {} });
     this.#showHistory(view.isCurrent);
     this.#refresh(`${epoch}/${bed.history_version}/${bed.knows_alarms}`);
-  }
-
-  /** By id, so that an alarm which nobody has seen yet is not acknowledged with the rest. */
-  #acknowledge() {
-    const waiting = (bed) => bed.alarms.filter((alarm) => !alarm.acknowledged).map((alarm) => alarm.id);
-    const ids = waiting(this.#bed);
-    const commands = ids.map((id) => ({ command: "acknowledge", id }));
-    this.#send(commands, (bed) => !waiting(bed).some((id) => ids.includes(id)));
-  }
-
-  #togglePause() {
-    const wasPaused = this.#bed.pause_left_s > 0;
-    this.#send([{ command: wasPaused ? "resume_audio" : "pause_audio" }], (bed) => bed.pause_left_s > 0 !== wasPaused);
-  }
-
-  #remove() {
-    const bed = this.#bed.name;
-    if (!confirm(`Remove ${bed}? Nobody will be told any more that it is silent. It returns when it reports.`)) return;
-    ask("remove", { bed }).then(() => (location.hash = "#ward"), (error) => alert(error.message));
-  }
-
-  async #send(commands, isDone) {
-    const bed = this.#bed.name;
-    this.#awaited = { isDone, dueMs: performance.now() + CONFIRM_WITHIN_MS };
-    try {
-      for (const command of commands) await ask("command", { bed, command });
-    } catch {
-      // The missing confirmation reports it.
-    }
   }
 
   #refresh(historyKey) {
@@ -110,21 +76,33 @@ export class BedView {
       ask(path, { bed: tile.name, ...fields }).then((answer) => tile === this.tile && use(answer));
     if (historyKey !== this.#historyKey) {
       this.#historyKey = historyKey;
-      load("history", {}, (history) => historyKey === this.#historyKey && (this.#history = history)).catch(() =>
-        setTimeout(() => (this.#historyKey = ""), 1000),
-      );
+      const use = (history) => historyKey === this.#historyKey && this.#drawTrend(this.#trend, history);
+      load("history", {}, use).catch(() => setTimeout(() => (this.#historyKey = ""), 1000));
     }
     if (performance.now() >= this.#trendDueMs) {
       this.#trendDueMs = performance.now() + TREND_EVERY_MS;
-      load("trend", { span_s: this.#spanS }, (columns) => drawTrend(find("#trend"), columns)).catch(() => {});
+      load("trend", { span_s: this.#spanS }, (columns) => this.#drawTrend(columns, this.#history)).catch(() => {});
     }
+  }
+
+  #drawTrend(trend, history) {
+    [this.#trend, this.#history] = [trend, history];
+    if (trend) this.#trendMarks = drawTrend(find("#trend"), trend, history.alarms);
+  }
+
+  /** Among marks that lie as good as together, the one on top. */
+  #openNearest(x) {
+    const apart = (mark) => Math.floor(Math.abs(mark.x - x) / 6);
+    const near = this.#trendMarks.filter((mark) => Math.abs(mark.x - x) < NEAR_PX).reverse();
+    if (near.length) this.#openStrip(near.sort((a, b) => apart(a) - apart(b))[0].alarm);
   }
 
   #showFindings({ waves, findings }) {
     const withUnit = (key) => (key.endsWith("_ms") ? `${waves[key]} ms` : String(waves[key]));
     const measures = Object.entries(WAVES).map(([key, label]) => [label, key in waves ? withUnit(key) : UNKNOWN]);
     setList(find("#waves"), measures, ([label, value]) => make("div", make("dt", label), make("dd", value)));
-    const signs = Object.entries(FINDINGS).map(([key, label]) => [label, findings[key]]);
+    const abnormal = { ...findings, wide_qrs: "qrs_ms" in waves ? waves.qrs_ms >= WIDE_QRS_MS : null };
+    const signs = Object.entries(FINDINGS).map(([key, label]) => [label, abnormal[key]]);
     setList(find("#findings"), signs, ([label, value]) => {
       const row = make("li", label, make("span", value === true ? "yes" : value === false ? "no" : UNKNOWN));
       row.classList.toggle("present", value === true);
@@ -139,6 +117,7 @@ export class BedView {
       if (activeIds.includes(alarm.id)) course = isCurrent ? "active" : "active when last heard";
       else if (alarm.name === "duplicate_bed" && !alarm.has_ended && this.#bed.faults.includes("duplicate")) course = "active";
       else if (course === "ended" && alarm.ended_s && alarm.time_s) course += ` after ${lasted(alarm)}`;
+      if (alarm.priority === "note") return [this.tile.name, alarm, alarm.message];
       return [this.tile.name, alarm, `${alarm.priority}, ${course}${alarm.acknowledged ? ", acknowledged" : ""}`];
     });
     rows.push(...this.#history.gaps.map((gap) => [this.tile.name, gap, null]));
@@ -160,8 +139,15 @@ export class BedView {
     const strip = await ask("strip", { bed: tile.name, id: alarm.id }).catch(() => null);
     if (tile !== this.tile) return;
     const notes = new Set([alarm.message, alarm.end_message]);
-    if (!strip) notes.add("No strip is at hand. A new alarm's strip takes a few seconds");
-    setText(find("#strip h2"), `${tile.name} · ${markedName(alarm)} · ${timeOfDay(alarm.time_s)}`);
+    if (!strip && (alarm.priority !== "note" || alarm.name === "mark")) notes.add("No strip is at hand. A new one takes a few seconds");
+    const who = this.#bed.label || tile.name;
+    setText(find("#strip h2"), `${who} · ${markedName(alarm)} · ${timeOfDay(alarm.time_s)}`);
+    const when = new Date(1000 * alarm.time_s);
+    const fileName = `${tile.name}-${alarm.name}-${when.toISOString().slice(0, 19)}Z`.replace(/[^\w.-]/g, "-");
+    find("#save-strip").hidden = !strip;
+    find("#save-strip").onclick = () =>
+      saveStrip(find("#strip canvas"), `${who} · ${alarmName(alarm)} · ${when.toLocaleString()} · ${alarm.message}`, fileName);
+    closeDialogs();
     setText(find("#strip p"), [...notes].filter(Boolean).join(". "));
     const scroller = find("#strip .scroll");
     scroller.hidden = !strip;

@@ -3,16 +3,19 @@
 import { font, freshContext } from "./dom.js";
 import { MM_PER_S, fittingGain, markPulses, peakMv, samplesMv, scaleText } from "./paper.js";
 
+const MARK_COLOURS = { low: "#2fd8f0", technical: "#2fd8f0", medium: "#ffd21f", note: "#ffffff", high: "#e3141f" };
+const CAPTION_PX = 28;
 const STRIP_PX_PER_MM = 4;
 const STRIP_HEIGHT_MM = 50;
 const hourFormat = new Intl.DateTimeFormat([], { timeStyle: "short", hourCycle: "h23" });
 const dayFormat = new Intl.DateTimeFormat([], { month: "short", day: "numeric" });
 
-/** Each column runs from its lowest rate to its highest. Time without a rate stays empty, and is grey if the bed was not heard. */
-export function drawTrend(canvas, { low, high, pvc_per_min: pvcs, gaps, start_s: startS, end_s: endS }) {
+/** Each column runs from its lowest rate to its highest. Time without a rate stays empty, and is grey if the bed was not heard.
+ * Returns where each alarm is marked, the topmost last. */
+export function drawTrend(canvas, { low, high, pvc_per_min: pvcs, gaps, start_s: startS, end_s: endS }, alarms) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const context = freshContext(canvas, width, height);
-  const [left, top, rateBottom, pvcBottom] = [30, 22, height - 74, height - 20];
+  const [left, top, rateBottom, pvcBottom] = [30, 34, height - 74, height - 20];
   const step = (width - left) / low.length;
   const topBpm = 40 * Math.ceil(Math.max(120, ...high) / 40);
   const mostPvcs = Math.max(10, ...pvcs);
@@ -50,6 +53,17 @@ export function drawTrend(canvas, { low, high, pvc_per_min: pvcs, gaps, start_s:
     context.fillStyle = "#ff8ae2";
     context.fillRect(x, pvcBottom - pvcHeight, step + 0.5, pvcHeight);
   });
+
+  const layer = (alarm) => Object.keys(MARK_COLOURS).indexOf(alarm.priority);
+  const marks = alarms
+    .filter((alarm) => alarm.time_s >= startS && (alarm.priority !== "note" || alarm.name === "mark"))
+    .sort((a, b) => layer(a) - layer(b))
+    .map((alarm) => ({ alarm, x: Math.min(xOf(alarm.time_s), width - 5) }));
+  for (const { alarm, x } of marks) {
+    context.fillStyle = MARK_COLOURS[alarm.priority];
+    context.fill(new Path2D(`M${x - 5} ${top - 14} h10 l-5 12 z`));
+  }
+  return marks;
 }
 
 /** Black on paper, so that it cannot be taken for the live trace. Returns the x of the onset. */
@@ -76,10 +90,27 @@ export function drawStrip(canvas, strip) {
   });
   Object.assign(context, { strokeStyle: "#111", lineWidth: 1.3, lineJoin: "round" }).stroke();
 
+  Object.assign(context, { font: font(12, 700), textAlign: "center" });
+  for (const { t, label } of strip.beats ?? []) {
+    context.fillStyle = label === "N" ? "#555" : "#a3118a";
+    context.fillText(label, xOf(t - strip.t), 32);
+  }
+
   const onsetX = xOf(strip.onset_t - strip.t);
-  Object.assign(context, { fillStyle: "#1c46b8", font: font(12, 700) });
-  context.fillRect(onsetX, 0, 1.5, 24);
-  context.fillText("Onset", onsetX + 5, 15);
+  Object.assign(context, { fillStyle: "#1c46b8", textAlign: "left" });
+  context.fillRect(onsetX, 0, 1.5, 20);
+  context.fillText(strip.mark ? "Mark" : "Onset", onsetX + 5, 15);
   context.fillText(scaleText(gain, strip.calibrated), Math.max(6, onsetX + 5), height - 7);
   return onsetX;
+}
+
+/** As a PNG file, under a caption that says whose it is. */
+export function saveStrip(drawn, caption, fileName) {
+  const [width, height] = [drawn.width, drawn.height].map((size) => size / devicePixelRatio);
+  const canvas = document.createElement("canvas");
+  const context = freshContext(canvas, width, height + CAPTION_PX);
+  Object.assign(context, { fillStyle: "#fff" }).fillRect(0, 0, width, height + CAPTION_PX);
+  Object.assign(context, { fillStyle: "#111", font: font(14, 700) }).fillText(caption, 6, 19, width - 12);
+  context.drawImage(drawn, 0, CAPTION_PX, width, height);
+  Object.assign(document.createElement("a"), { href: canvas.toDataURL(), download: `${fileName}.png` }).click();
 }

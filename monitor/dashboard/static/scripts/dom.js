@@ -38,3 +38,20 @@ export function freshContext(canvas, width, height) {
 }
 
 export const font = (size, weight = 400) => `${weight} ${size}px Arial, "Liberation Sans", sans-serif`;
+
+// With storage turned off, a choice lasts for this visit only.
+export function recall(key) {
+  try {
+    return localStorage.getItem(key) ?? "";
+  } catch {
+    return "";
+  }
+}
+
+export function remember(key, value) {
+  try {
+    localStorage.setItem(key, value);
+  } catch {
+    // As above.
+  }
+}

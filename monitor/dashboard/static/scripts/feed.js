@@ -1,24 +1,17 @@
 // The page's copy of the ward. It asks for the next changes only when it has the last, so no backlog can form.
 
+import { recall, remember } from "./dom.js";
+
 const LOST_AFTER_MS = 4000;
 const REQUEST_TIMEOUT_MS = 8000;
 const RETRY_MS = 500;
 const MAX_TRACES = 100;
 
-let token = "";
-try {
-  token = localStorage.getItem("token") ?? "";
-} catch {
-  // Storage is turned off, so the token is asked for at each visit.
-}
+let token = recall("token");
 
 export function setToken(text) {
   token = text.trim().replace(/[^!-~]/g, "?"); // fetch refuses other characters in a header.
-  try {
-    localStorage.setItem("token", token);
-  } catch {
-    // As above.
-  }
+  remember("token", token);
 }
 
 export async function ask(path, body) {

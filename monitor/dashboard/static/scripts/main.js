@@ -1,11 +1,11 @@
 // Ties the feed to the screen and the speaker.
 
 import { BedView } from "./bed-view.js";
-import { find, make, setList, setText } from "./dom.js";
+import { find, make, recall, remember, setList, setText } from "./dom.js";
 import { Feed, ask, setToken } from "./feed.js";
 import { Tile, bedAddress } from "./tile.js";
 import { Tones } from "./tones.js";
-import { assess, byNeed, loudest } from "./triage.js";
+import { assess, byName, byNeed, loudest } from "./triage.js";
 import { alarmName, timeOfDay } from "./words.js";
 
 const MAX_CALLS_LISTED = 8;
@@ -64,18 +64,19 @@ function showHeader(views, outage) {
   const faults = Object.entries(feed.faults);
   setList(find("#own-faults"), faults, ([name, text]) => make("p", make("strong", alarmName({ name })), ` ${text}`));
 
-  const calls = views.filter((view) => view.calls.length).map(({ name, calls }) => ({ name, ...calls[0] }));
+  const calls = views.filter((view) => view.calls.length).map(({ name, label, calls }) => ({ name, label, ...calls[0] }));
   const listed = calls.slice(0, MAX_CALLS_LISTED);
   if (calls.length > listed.length) listed.push(`and ${calls.length - listed.length} more`);
   if (!calls.length && !notice && !faults.length && monitored && monitored === expected) listed.push("No alarms");
   setList(find("#calls"), listed, (call) => {
     if (typeof call === "string") return make("span", call);
-    const link = Object.assign(make("a", `${call.name} · ${call.title}`), { href: bedAddress(call.name) });
+    const link = Object.assign(make("a", `${call.label} · ${call.title}`), { href: bedAddress(call.name) });
     link.dataset.priority = call.priority;
     link.classList.toggle("unseen", call.unseen);
+    link.classList.toggle("ended", Boolean(call.hasEnded));
     return link;
   });
-  const title = notice?.[0] ?? (calls.length ? `${calls[0].title} · ${calls[0].name}` : "ECG monitor");
+  const title = notice?.[0] ?? (calls.length ? `${calls[0].title} · ${calls[0].label}` : "ECG monitor");
   if (document.title !== title) document.title = title;
 }
 
@@ -85,7 +86,8 @@ function showBeds(views, outage) {
   bedView.open(opened?.name ?? null);
   find("#ward").hidden = Boolean(opened);
   if (opened) bedView.show(feed.beds.get(opened.name), opened, feed.epoch);
-  else showWard(views);
+  else showWard(find("#fixed-order input").checked ? [...views].sort(byName) : views);
+  find("#fixed-order").hidden = Boolean(opened) || views.length < 2;
 
   find("#login").hidden = feed.refusedToken === null;
   setText(find("#login p"), feed.refusedToken ? "That token was refused." : "");
@@ -148,6 +150,8 @@ find("#silence").onclick = () => {
   for (let at = 0; at < silenceable.length; at += 50) ask("silence", { keys: silenceable.slice(at, at + 50) }).catch(() => {});
   render();
 };
+find("#fixed-order input").checked = recall("order") === "fixed";
+find("#fixed-order input").onchange = ({ target }) => remember("order", target.checked ? "fixed" : "");
 find("#test-sound").onclick = () => tones.test();
 find("#login").onsubmit = (event) => {
   event.preventDefault();

@@ -2,7 +2,7 @@
 
 import { find, make, setData, setList, setText } from "./dom.js";
 import { Sweep } from "./sweep.js";
-import { UNKNOWN, minutesAndSeconds, rhythmName } from "./words.js";
+import { UNKNOWN, minutesAndSeconds } from "./words.js";
 
 const TRACE_GRACE_MS = 1500;
 
@@ -21,7 +21,7 @@ export class Tile {
 
   constructor(name) {
     this.element.dataset.bed = this.name = name;
-    Object.assign(find(".name", this.element), { textContent: name, title: name, href: bedAddress(name) });
+    Object.assign(find(".name", this.element), { title: name, href: bedAddress(name) });
     this.#observer.observe(this.element);
   }
 
@@ -49,11 +49,16 @@ export class Tile {
     setData(this.element, "priority", first?.priority);
     setData(this.element, "alarms", view.alarmIds.join(" ")); // The benchmark times each alarm by this.
     this.element.classList.toggle("unseen", Boolean(first?.unseen));
+    this.element.classList.toggle("ended", Boolean(first?.hasEnded));
+    write(".name", view.label);
+    write(".about", view.about);
+    write(".lowered", view.lowered.join(" · "));
     write(".banner", first ? first.title + (others.length ? `  +${others.length}` : "") : view.idleText);
     write(".paused", view.pauseLeftS ? `Audio paused ${minutesAndSeconds(view.pauseLeftS)}` : "");
-    setList(find(".others", this.element), others, ({ title, priority }) => {
+    setList(find(".others", this.element), others, ({ title, priority, hasEnded }) => {
       const chip = make("span", title);
       chip.dataset.priority = priority;
+      chip.classList.toggle("ended", Boolean(hasEnded));
       return chip;
     });
 
@@ -64,10 +69,12 @@ export class Tile {
 
     const measured = (view.hasNumbers && vitals) || {};
     const number = (value) => (Number.isFinite(value) ? String(Math.round(value)) : UNKNOWN);
-    const quality = vitals?.quality ?? null;
+    const quality = view.isOnStandby ? null : (vitals?.quality ?? null);
     write(".rate b", number(measured.heart_rate));
     find(".rate", this.element).classList.toggle("unknown", !Number.isFinite(measured.heart_rate));
-    write(".rhythm span", rhythmName(measured.rhythm));
+    write(".rate i", view.rateLimits);
+    setData(find(".rate", this.element), "priority", view.ratePriority);
+    write(".rhythm span", view.hasNumbers ? view.rhythm : UNKNOWN);
     write(".pvcs span", number(measured.pvc_per_min));
     write(".quality span", quality === null ? UNKNOWN : `${number(100 * quality)}%`);
   }

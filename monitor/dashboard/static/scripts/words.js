@@ -3,12 +3,13 @@
 const ALARM_NAMES = new Map([
   ["board_fault", "The board is faulty"],
   ["frequent_pvcs", "Frequent PVCs"],
+  ["mark", "Marked symptom"],
   ["no_data", "No data from the board"],
   ["supraventricular_tachycardia", "SVT"],
   ["wrong_scale", "Wrong signal scale"],
 ]);
 const RHYTHMS = new Map([["af", "AF"]]);
-const MARKS = { high: "!!! ", medium: "!! ", low: "! ", technical: "" };
+const MARKS = { high: "!!! ", medium: "!! ", low: "! ", technical: "", note: "" };
 export const UNKNOWN = "– –";
 
 const dayFormat = new Intl.DateTimeFormat([], { month: "short", day: "numeric" });

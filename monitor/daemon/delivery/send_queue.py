@@ -9,7 +9,15 @@ from typing import NamedTuple
 log = logging.getLogger(__name__)
 
 # Messages that each lane holds, in the order in which lanes are sent. A full lane loses its oldest.
-LANE_BOUNDS = {"status": 1, "repeat": 100, "alarm": 10_000, "alarms": 1, "live": 2_000, "strip": 100}
+LANE_BOUNDS = {
+    "status": 1,
+    "repeat": 100,
+    "alarm": 10_000,
+    "alarms": 1,
+    "settings": 1,
+    "live": 2_000,
+    "strip": 100,
+}
 LIVE_TOPICS = ("vitals", "beat", "wave")
 STALE_S = 5.0
 # Longer than it takes to notice a dead connection.
@@ -30,7 +38,9 @@ class SendQueue:
         self._delivered: deque[tuple[float, Waiting]] = deque(maxlen=LANE_BOUNDS["repeat"])
 
     def __len__(self) -> int:
-        return sum(len(lane) for name, lane in self._lanes.items() if name not in ("status", "repeat"))
+        return sum(
+            len(lane) for name, lane in self._lanes.items() if name not in ("status", "settings", "repeat")
+        )
 
     @property
     def holds_alarms(self) -> bool:

@@ -1,4 +1,4 @@
-"""What must outlive the process: undelivered alarms and strips, and the alarms that stand.
+"""What must outlive the process: undelivered alarms and strips, the alarms that stand, and changed limits.
 
 Memory holds the truth, and a thread makes the file match it. So a disk that is full, read-only or hung costs
 only durability, and the file is whole again as soon as the disk allows.
@@ -13,9 +13,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from monitor.daemon import outbox_file
-from monitor.daemon.outbox_file import LOSS, PORT, STANDING, Rows, key_of
-from monitor.daemon.send_queue import LANE_BOUNDS
+from monitor.daemon.delivery import outbox_file
+from monitor.daemon.delivery.outbox_file import CONTROL, LOSS, PORT, STANDING, Rows, key_of
+from monitor.daemon.delivery.send_queue import LANE_BOUNDS
 from monitor.mqtt.messages import Message, to_json
 from monitor.system.database import Unavailable
 
@@ -35,6 +35,7 @@ class Left(NamedTuple):
 
     waiting: list[Message]
     standing: list[Message]
+    control: Message | None
 
 
 class Outbox:
@@ -84,6 +85,9 @@ class Outbox:
 
     def remember_port(self, name: str) -> None:
         self._store({PORT: json.dumps(name)})
+
+    def remember_control(self, saved: Message) -> None:
+        self._store({CONTROL: json.dumps(saved)})
 
     def keep(self, messages: Iterable[Message], standing: list[Message]) -> None:
         """Store both in one transaction, so that no crash can part an alarm from its episode."""
@@ -149,7 +153,8 @@ class Outbox:
             self._problem = f"The outbox cannot be read ({_cause(error)}): a restart would lose alarms"
             return
         with self._changed:
-            self._left = Left(_messages(rows), json.loads(rows.get(STANDING, "[]")))
+            control = None if CONTROL in self._rows else json.loads(rows.get(CONTROL, "null"))
+            self._left = Left(_messages(rows), json.loads(rows.get(STANDING, "[]")), control)
             standing = json.loads(self._rows.get(STANDING, "[]")) + self._left.standing
             self._rows, self._written = rows | self._rows | {STANDING: json.dumps(standing)}, rows
             self._is_read, self._is_damaged, self._problem = True, damage is not None, None

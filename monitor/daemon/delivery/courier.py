@@ -8,19 +8,21 @@ from collections import Counter, deque
 
 import aiomqtt
 
-from monitor.daemon.claim import Claim
-from monitor.daemon.outbox import Outbox
-from monitor.daemon.proof import ProvingClient, Refused
-from monitor.daemon.send_queue import SendQueue, Waiting
+from monitor.daemon.delivery.claim import Claim
+from monitor.daemon.delivery.outbox import Outbox
+from monitor.daemon.delivery.proof import ProvingClient, Refused
+from monitor.daemon.delivery.send_queue import SendQueue, Waiting
 from monitor.mqtt.messages import Message, stamped, thinned, to_json
 from monitor.system.tasks import wait_at_most
 
 log = logging.getLogger(__name__)
 
-QOS = {"status": 1, "alarm": 1, "alarms": 1, "strip": 1, "vitals": 0, "beat": 0, "wave": 0}
-RETAINED = ("status", "alarms", "vitals")
+QOS = {"status": 1, "alarm": 1, "alarms": 1, "settings": 1, "strip": 1, "vitals": 0, "beat": 0, "wave": 0}
+RETAINED = ("status", "alarms", "settings", "vitals")
 REPLY_TIMEOUT_S = 5.0
 REST_S = 2.0  # of a topic that was refused
+# An ACL that is older than `settings` refuses it for good, and no alarm depends on it.
+SETTINGS_REST_S = 30.0
 REFRESH_S = 0.9
 # When refreshes stop coming back, the broker is asked at QoS 1. Seldom, if this login never could read them.
 UNECHOED_S, NEVER_ECHOED_S = 3.0, 60.0
@@ -38,6 +40,8 @@ class Courier:
         self.t = 0.0
         self._queued = asyncio.Event()
         self._standing: Message | None = None
+        self._settings: Message | None = None
+        self._settings_rest_until_s = 0.0
         self._recent: deque[tuple[float, Message]] = deque(maxlen=MAX_RECENT)
         self._retold = 0
         self._refreshed_at_s = self._check_at_s = 0.0
@@ -51,6 +55,8 @@ class Courier:
         if topic == "alarms":
             self._standing = message
             message = self._signed(message)
+        elif topic == "settings":
+            self._settings, self._settings_rest_until_s = message, 0.0
         elif topic == "vitals":
             self.t, message = message["t"], message | {"run": self._claim.run}
         elif topic == "alarm":
@@ -65,6 +71,8 @@ class Courier:
         self._check_at_s = time.monotonic() + UNECHOED_S
         if self._standing:
             self.put("alarms", self._standing)
+        if self._settings:
+            self.queue.put("settings", to_json(self._settings))
 
     def hear(self, message: aiomqtt.Message) -> None:
         """One of the bed's own messages has come back."""
@@ -83,6 +91,7 @@ class Courier:
         rests_until_s = dict.fromkeys(self.refusals, time.monotonic() + REST_S)
         while True:
             self._queued.clear()
+            rests_until_s["settings"] = self._settings_rest_until_s
             resting = [topic for topic, until_s in rests_until_s.items() if until_s > time.monotonic()]
             if not (message := self.queue.first(resting)):
                 await wait_at_most(self._queued, REST_S / 4 if resting else None)
@@ -105,6 +114,11 @@ class Courier:
             else:
                 await self._prove(client, topic, message.payload)
         except Refused as refusal:
+            if topic == "settings":
+                if not self._settings_rest_until_s:
+                    log.warning("the broker does not pass on %s: %s", self.topic(topic), refusal)
+                self._settings_rest_until_s = time.monotonic() + SETTINGS_REST_S
+                return False
             if topic not in self.refusals:
                 log.error("the broker does not pass on %s: %s", self.topic(topic), refusal)
             self.refusals.setdefault(topic, str(refusal))

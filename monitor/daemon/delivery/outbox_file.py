@@ -20,6 +20,7 @@ LOCK_PATIENCE_S = 0.5
 Key = tuple[str, str]  # A kind, and a name within it.
 Rows = dict[Key, str]
 STANDING, PORT, LOSS = ("state", "alarms"), ("state", "port"), ("state", "loss")
+CONTROL = ("state", "control")
 
 
 class Found(NamedTuple):
@@ -121,6 +122,8 @@ def _is_sound(key: Key, text: str) -> bool:
     try:
         body = json.loads(text)
         to_json(body)
+        if key == CONTROL:
+            return isinstance(body, dict)
         if key == STANDING:
             return isinstance(body, list) and all(map(standing_alarm, body))
         return (

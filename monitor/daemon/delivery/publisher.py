@@ -9,14 +9,15 @@ from collections.abc import Callable
 
 import aiomqtt
 
-from monitor.daemon import claim
-from monitor.daemon.courier import QOS, REPLY_TIMEOUT_S, Courier
-from monitor.daemon.outbox import Outbox
-from monitor.daemon.proof import ProvingClient
+from monitor.daemon.delivery import claim
+from monitor.daemon.delivery.courier import QOS, REPLY_TIMEOUT_S, Courier
+from monitor.daemon.delivery.outbox import Outbox
+from monitor.daemon.delivery.proof import ProvingClient
 from monitor.errors import InputError
 from monitor.mqtt.broker import Broker, ignore_closed_socket
+from monitor.mqtt.commands import Command, parse_command
 from monitor.mqtt.home_assistant import BIRTH_TOPIC, discovery, discovery_topic
-from monitor.mqtt.messages import Command, Message, blank_vitals, parse_command, stamped, to_json
+from monitor.mqtt.messages import Message, blank_vitals, stamped, to_json
 from monitor.system.tasks import race
 
 log = logging.getLogger(__name__)
@@ -215,7 +216,7 @@ class MqttLink:
 
     async def _greet(self, client: ProvingClient) -> None:
         topic = self._courier.topic
-        echoed = ("status", "alarms", *(("alarm", "strip") if client.needs_echo else ()))
+        echoed = ("status", "alarms", *(("alarm", "strip", "settings") if client.needs_echo else ()))
         await self._subscribe(client, topic("command"), qos=1)
         await self._subscribe(client, *map(topic, echoed))
         self._courier.say_online()
