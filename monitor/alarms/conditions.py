@@ -284,7 +284,7 @@ CONDITIONS = (
         supersedes=(*_FAST, *_ECTOPY),
         on_beats=True,
     ),
-    Condition("noisy_signal", "technical", _noisy_signal, raise_after_s=2, clear_after_s=5),
+    Condition("noisy_signal", "technical", _noisy_signal, raise_after_s=2, clear_after_s=10),
     Condition(
         "extreme_bradycardia",
         "high",

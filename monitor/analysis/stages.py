@@ -8,6 +8,7 @@ every 5 s       rhythm.atrial
 """
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -85,6 +86,7 @@ class Stages:
         self._tick_until(int(end_s * RATE_HZ), events)
         self._find_beats(round(end_s * RATE_HZ) + LOOK_AHEAD - 4, events)
         self._report(self.labeller.release(has_ended=True), events)
+        self._settle_last_run()
         self._settle_alarms(events, on_the_clock=False)
         rhythm = self.rhythm.of_whole_stream(self.now)
         # With too few beats to judge, a rate of zero or VF was still read from the signal.
@@ -96,6 +98,12 @@ class Stages:
             rhythm or ("other" if readable else "noisy"),
         )
         return [*events, summary]
+
+    def _settle_last_run(self) -> None:
+        """A run that may be the start of VF waits for one more look. None will come now, so it is VT."""
+        facts = self.assessment.facts
+        if facts.is_ventricular:
+            self.alarms.occurrences.note_beat(replace(facts, may_be_ventricular=True, fibrillation_s=0.0))
 
     def _median_bpm(self) -> int | None:
         remaining = self._rate_counts.total() / 2

@@ -14,7 +14,7 @@ from monitor.analysis.timing import samples
 MAX_FAMILIES = 8
 SAME_SHAPE = 0.12
 _RESEMBLES = 0.4
-ESTABLISHED_BEATS = 3
+ESTABLISHED_BEATS, BELIEVED = 3, 0.9
 _FADE = 0.98
 _FAST_RR_S = 0.6
 _WIDE = samples(0.115)
@@ -47,6 +47,11 @@ class Family:
     @property
     def is_wide(self) -> bool:
         return self.width > _WIDE
+
+    @property
+    def is_believed(self) -> bool:
+        """A shape that the network has only half believed in may be a P wave or an artefact."""
+        return self.beats >= ESTABLISHED_BEATS and self.belief > BELIEVED
 
     @property
     def claim(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from monitor.analysis.beats import shapes
 from monitor.analysis.beats.candidates import Candidate
-from monitor.analysis.beats.families import ESTABLISHED_BEATS, SAME_SHAPE, Families, Family
+from monitor.analysis.beats.families import BELIEVED, SAME_SHAPE, Families, Family
 from monitor.analysis.beats.first_waves import FirstWaves
 from monitor.analysis.beats.qrs_features import QrsFeatures
 from monitor.analysis.beats.rr_history import LONGEST_RR_S, RrHistory
@@ -18,10 +18,12 @@ from monitor.analysis.timing import RATE_HZ, samples
 # Under the 200 ms of 300 bpm.
 _REFRACTORY = samples(0.17)
 # Under a half, as a missed beat also misleads the decisions that follow it.
-_ACCEPT_PROBABILITY = 0.43
+_ACCEPT_PROBABILITY = 0.39
 # Where a false beat could hide an arrest.
-_SURE_PROBABILITY, _FIRST_PROBABILITY = 0.85, 0.65
+_SURE_PROBABILITY, _FIRST_PROBABILITY, _FIRST_ODD_PROBABILITY = 0.85, 0.43, 0.65
 _ATRIAL_MV, _SHRUNK = 0.42, 0.6
+# A P wave is blunter than most QRS complexes, and a blurred pulse sharper.
+_BLUNT, _SHARP = 0.15, 0.3
 # A P or T wave: this much less steep than any recent beat, while the wait is under so many intervals.
 _SLOW_WAVE_HEIGHT, _OVERDUE_RR = 0.17, 1.3
 _FEWEST_HEIGHTS = 4
@@ -34,8 +36,6 @@ _PULSE_PROBABILITY = 0.42
 # No heart bends the trace so much and so sharply, and the tail of so large a pulse can be as big as a QRS.
 _SWAMPING_BEND_MV, _SWAMPING_SHARPNESS, _SWAMPING_PULSE_MV = 2.2, 0.3, 10.0
 _PULSES_SEEN = samples(5)
-# A shape that the network has only half believed in may be a P wave or an artefact.
-_BELIEVED = 0.9
 # A T wave is over after this share of an interval, or after so long.
 _T_WAVE_RR, _T_WAVE_S = 0.7, 0.42
 # The template is to show the sinus beat, even when early beats of the same shape outnumber it.
@@ -130,7 +130,7 @@ class QrsDecider:
         return (
             distance < _TWIN_DISTANCE
             and (family.share > _COMMON_SHARE or family is self._families.normal)
-            and family.belief > _BELIEVED
+            and family.belief > BELIEVED
             and candidate.sharpness < min(_SHARPER * family.sharpness, _PULSE_SHARPNESS)
             and candidate.pulse_lead_s > _SAME_PULSE_S
             and candidate.floor < _CLEAR_FLOOR * candidate.height
@@ -140,13 +140,22 @@ class QrsDecider:
         )
 
     def _is_likely_enough(self, candidate: Candidate, probability: float) -> bool:
-        if not self._knows_heart:
-            scale = self._scale
-            may_be_atrial = not scale.is_known or candidate.amplitude_mv < _ATRIAL_MV * scale.mv
-            needed = _FIRST_PROBABILITY if may_be_atrial else _ACCEPT_PROBABILITY
-            if self._first_waves.pool(candidate, probability) < needed:
-                return False
+        if not self._knows_heart and self._first_waves.pool(candidate, probability) < self._needed_at_first(
+            candidate
+        ):
+            return False
         return probability >= (_SURE_PROBABILITY if self._may_hide_arrest(candidate) else _ACCEPT_PROBABILITY)
+
+    def _needed_at_first(self, candidate: Candidate) -> float:
+        """More is asked of what may be a pulse or a P wave."""
+        scale, at = self._scale, candidate.at
+        if candidate.sharpness > _SHARP:
+            among_pulses = self._tracks.pulses(at - _PULSES_SEEN, at - _REFRACTORY, scale.mv)
+            return _SURE_PROBABILITY if among_pulses else _FIRST_ODD_PROBABILITY
+        may_be_atrial = (
+            candidate.amplitude_mv < _ATRIAL_MV * scale.mv if scale.is_known else candidate.sharpness < _BLUNT
+        )
+        return _FIRST_ODD_PROBABILITY if may_be_atrial else _FIRST_PROBABILITY
 
     def _may_hide_arrest(self, candidate: Candidate) -> bool:
         """With no scale, any hiss is as large as a QRS. With one, a shrunken QRS is as small as a P wave."""
@@ -195,7 +204,7 @@ class QrsDecider:
         families.vote(family, rr_s, on_time, ventricular)
         beat.is_normal = family is families.normal
         beat.is_narrow = family.width <= min(_NARROW, _HARDLY_WIDER * (normal or family).width)
-        if beat.is_normal and family.beats >= ESTABLISHED_BEATS and family.belief > _BELIEVED:
+        if beat.is_normal and family.is_believed:
             self._knows_heart = True
             if candidate.floor < _CLEAN_FLOOR * candidate.height:
                 self._scale.add_normal_qrs(family.size)

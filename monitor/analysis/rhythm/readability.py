@@ -4,12 +4,14 @@ from collections import deque
 from collections.abc import Sequence
 from enum import StrEnum
 
+import numpy as np
+
 from monitor.analysis.beats.qrs_decision import Complex
 from monitor.analysis.rhythm.ventricular import VentricularSpells
 from monitor.analysis.signal.fault_meter import FaultMeter
 from monitor.analysis.signal.overload import OverloadWatch
 from monitor.analysis.signal.scale import Scale
-from monitor.analysis.signal.tracks import BAND, RAW, Tracks
+from monitor.analysis.signal.tracks import BAND, ECG, RAW, Tracks
 from monitor.analysis.timing import RATE_HZ
 from monitor.dsp.stats import shares_at_rails, spread
 
@@ -30,6 +32,8 @@ _LOUD_HUM_MV, _SWAMPING_HUM = 0.7, 15.0
 _EMPTY_S, _STEADY = 3, 3.0
 # Hiss seldom comes near its own extremes. Motion that drives a board from rail to rail stays there.
 _AT_EACH_RAIL, _SURE_NOISE = 0.02, 0.6
+# Of their span. The steps of a calibration signal pass for pulses, but do not return to rest.
+_AT_REST = 0.07
 _SWAMPED_WITHIN, _PACED_WITHIN = 7 * RATE_HZ, 4 * RATE_HZ
 
 
@@ -52,7 +56,7 @@ class Readability:
         self._scale, self._overload = scale, OverloadWatch(scale)
         self._messy: deque[bool] = deque(maxlen=6)
         self._hum_with_beats_mv = self._normal_height = 0.0
-        self._last_complex = 0
+        self._last_complex, self._has_seen_a_heart = 0, False
         self._twins = 0  # complexes in a row that matched the normal shape closely
         self.quality = 0.0
         self.unreadable: Cause | None = None
@@ -61,6 +65,7 @@ class Readability:
         # The floor is high in any fast, wide rhythm too, but there the complexes resemble each other.
         self._messy.append(found.noise > _MESSY_NOISE and found.family.beats < _FAMILIAR_BEATS)
         self._last_complex = found.at
+        self._has_seen_a_heart |= found.is_normal and found.family.is_believed
         self._twins = self._twins + 1 if found.distance_to_normal < _TWIN else 0
         self._overload.add_complex(found.at, found.family.size if found.is_normal else 0.0)
         if found.is_normal:
@@ -96,7 +101,7 @@ class Readability:
             return Cause.PULSES
         if self._overload.is_recovering and silent_s >= _OVERLOAD_SILENT_S:
             return Cause.RECOVERY
-        never_a_heart = silent_s >= BEATLESS_S and scale.is_known and not self._normal_height
+        never_a_heart = silent_s >= BEATLESS_S and scale.is_known and not self._has_seen_a_heart
         if never_a_heart and self._is_large_and_unpaced(now):
             return Cause.NO_HEART
         if not scale.is_known and self._is_empty_and_steady(now):
@@ -123,10 +128,14 @@ class Readability:
     def _is_large_and_unpaced(self, now: int) -> bool:
         mv = self._scale.mv
         is_paced = len(self._tracks.pulses(now - _PACED_WITHIN, now, mv)) > 1
+        ecg_mv = self._tracks.window(ECG, now - 2 * RATE_HZ, now)
+        is_paced &= np.median(np.abs(ecg_mv - np.median(ecg_mv))) < _AT_REST * spread(ecg_mv)
         return self._band_mv(now, 2 * RATE_HZ) > _LARGE_MV * mv and not is_paced
 
     def _is_empty_and_steady(self, now: int) -> bool:
-        is_motion = self._ventricular.noise > _SURE_NOISE and self._swings_between_rails(now)
+        is_motion = self._ventricular.noise > _SURE_NOISE and (
+            self._normal_height or self._swings_between_rails(now)
+        )
         if self._watch.is_clipping or is_motion or now - self._last_complex < _EMPTY_S * RATE_HZ:
             return False
         spans_mv = [self._band_mv(now - k * RATE_HZ, RATE_HZ) for k in range(_EMPTY_S)]
