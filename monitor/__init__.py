@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from monitor.dsp.emd import emd
     from monitor.dsp.fdm import fdm
     from monitor.dsp.hilbert import hilbert_spectrum
+    from monitor.offline.result import Result, analyze, read
+    from monitor.offline.signals import Signal
 
 __all__ = [
     "Alarm",
@@ -23,16 +25,24 @@ __all__ = [
     "Event",
     "InputError",
     "Pipeline",
+    "Result",
+    "Signal",
     "Summary",
     "Vitals",
+    "analyze",
     "emd",
     "fdm",
     "hilbert_spectrum",
+    "read",
 ]
 
 # Imported on first use, so that `--help` and a mistyped setting need not wait for numba.
 _LAZY_MODULES = {
     "Pipeline": "analysis.pipeline",
+    "Result": "offline.result",
+    "Signal": "offline.signals",
+    "analyze": "offline.result",
+    "read": "offline.result",
     "emd": "dsp.emd",
     "fdm": "dsp.fdm",
     "hilbert_spectrum": "dsp.hilbert",

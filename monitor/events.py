@@ -76,3 +76,4 @@ class Summary(Event):
     beats: dict[str, int]
     heart_rate: float | None
     rhythm: Rhythm
+    lethal: tuple[str, ...] = ()  # Which of VF, asystole and VT it held, the worst first.

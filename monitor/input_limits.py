@@ -6,3 +6,5 @@ Mains = Literal["auto", 50, 60]
 
 MIN_INPUT_HZ = 50
 MAX_INPUT_HZ = 4096
+# A sound card's. A file above MAX_INPUT_HZ is thinned as it is read.
+MAX_FILE_HZ = 48_000

@@ -11,12 +11,15 @@ import wfdb
 from scipy import signal
 
 from monitor.analysis.timing import RATE_HZ
+from monitor.errors import InputError
 from monitor.evaluation import datasets
+from monitor.evaluation.scorers.challenge2015 import ALARM_T
 from monitor.evaluation.scorers.ec57 import CLASS_OF_SYMBOL
 
 ANY_LABEL = "NSVFQ"
 EVERY_FOLD = -1
 _RHYTHM_OF_CODE = {"N": "normal", "A": "af", "O": "other", "~": "noisy"}
+_SECOND_LEAD, _BEFORE_ALARM_S = "-lead2", 120
 _DECODED = Path(".cache/records")
 
 
@@ -30,8 +33,32 @@ class Patient:
     fibrillating: np.ndarray  # for each sample: 1 in AF, 0 if not, NaN where the database does not say
 
 
+@cache
+def _paths(database: str) -> dict[str, Path]:
+    """Without extensions. A second lead is in a folder of its own, or else in the record."""
+    headers = datasets.record_headers(datasets.data_dir() / database)
+    headers = headers or datasets.record_headers(datasets.data_dir() / database.removesuffix(_SECOND_LEAD))
+    if not headers and database not in datasets.NOT_DOWNLOADED:
+        raise InputError(
+            f"training needs {datasets.data_dir() / database}: run ecg-monitor download {database}"
+        )
+    return {header.stem: header.with_suffix("") for header in headers}
+
+
+def _path(name: str) -> Path:
+    database, _, record = name.partition("/")
+    return _paths(database)[record]
+
+
+def _beside_records(database: str, file_name: str) -> list[list[str]]:
+    """The cells of a list that lies beside the records, or one folder up."""
+    folder = next(iter(_paths(database).values())).parent
+    path = folder / file_name if (folder / file_name).exists() else folder.parent / file_name
+    return [line.rpartition("/")[2].split(",") for line in path.read_text().split()]
+
+
 def record_names(database: str) -> list[str]:
-    return [f"{database}/{path.stem}" for path in sorted((datasets.data_dir() / database).glob("*.hea"))]
+    return [f"{database}/{record}" for record in _paths(database)]
 
 
 @cache
@@ -50,15 +77,14 @@ def fold_of(name: str) -> int:
 @cache
 def icu_alarms() -> dict[str, tuple[str, bool]]:
     """Each record's kind of alarm, and whether it was true."""
-    rows = (line.split(",") for line in (datasets.data_dir() / "cinc2015" / "ALARMS").read_text().split())
+    rows = _beside_records("cinc2015", "ALARMS")
     return {f"cinc2015/{record}": (kind, is_true == "1") for record, kind, is_true in rows}
 
 
 @cache
 def hand_held_rhythms() -> dict[str, str]:
     """Without the test records, whose numbers end in 1 or 6."""
-    lines = (datasets.data_dir() / "cinc2017" / "REFERENCE-v3.csv").read_text().split()
-    pairs = (line.split(",") for line in lines)
+    pairs = _beside_records("cinc2017", "REFERENCE-v3.csv")
     return {f"cinc2017/{name}": _RHYTHM_OF_CODE[code] for name, code in pairs if name[-1] not in "16"}
 
 
@@ -79,8 +105,13 @@ def read_leads(name: str) -> np.ndarray:
 
 
 def _decode_leads(name: str) -> np.ndarray:
-    record = wfdb.rdrecord(str(datasets.data_dir() / name))
+    record, database = wfdb.rdrecord(str(_path(name))), name.partition("/")[0]
     leads_mv = record.p_signal.T.copy()
+    if database.removesuffix(_SECOND_LEAD) in ("vfdb", "cinc2015"):
+        has_second = database.endswith(_SECOND_LEAD) and record.units[1:2] == ["mV"]
+        leads_mv = leads_mv[[int(has_second)]]
+    if database.startswith("cinc2015"):
+        leads_mv = leads_mv[:, : round(ALARM_T * record.fs)][:, -round(_BEFORE_ALARM_S * record.fs) :]
     for lead_mv in leads_mv:
         known = np.flatnonzero(np.isfinite(lead_mv))
         lead_mv[:] = np.interp(np.arange(lead_mv.size), known, lead_mv[known]) if known.size else 0
@@ -91,7 +122,7 @@ def _decode_leads(name: str) -> np.ndarray:
 
 def read_marks(name: str, extension: str = "atr") -> tuple[np.ndarray, list[str], list[str]]:
     """Each annotation's index at the pipeline's rate, its symbol and its note."""
-    marks = wfdb.rdann(str(datasets.data_dir() / name), extension)
+    marks = wfdb.rdann(str(_path(name)), extension)
     at = np.round(marks.sample * RATE_HZ / marks.fs).astype(int)
     return at, marks.symbol, [note.strip("\0") for note in marks.aux_note]
 

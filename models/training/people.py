@@ -51,7 +51,7 @@ def _find_groups() -> dict[str, list[str]]:
 
 
 def draw(rng: np.random.Generator, group: str) -> Patient:
-    if group == "annotated":
+    if group == "annotated" or not groups()[group]:
         names = corpus.annotated_patients()
         # mitdb's annotations are the most careful, and only it has paced and fusion beats in number.
         weights = np.array([1.5 if name.startswith("mitdb") else 1.0 for name in names])

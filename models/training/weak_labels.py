@@ -58,8 +58,10 @@ def propose(leads_mv: np.ndarray) -> Proposal | None:
 
 @cache
 def strip_labels() -> dict[str, set[str]]:
-    """The publishers' labels of the training strips."""
-    with (datasets.data_dir() / "strips" / "LABELS.csv").open() as file:
+    """The publishers' labels of the training strips, if there are any: they cannot be downloaded."""
+    if not (path := datasets.data_dir() / "strips" / "LABELS.csv").exists():
+        return {}
+    with path.open() as file:
         rows = [row for row in csv.DictReader(file) if row["split"] == "train"]
     return {f"strips/{row['record']}": set(row["labels"].split()) for row in rows}
 

@@ -67,7 +67,6 @@ class AlarmBoard(StandingAlarms):
     def __init__(self, limits: AlarmLimits, stream_id: str) -> None:
         super().__init__()
         self.occurrences = Occurrences(limits)
-        self.tells_every_occurrence = False  # For reports, which count them.
         self._id_prefix = f"{stream_id}-" if stream_id else ""
         self._episodes = 0
         self._repeats = Repeats()
@@ -122,8 +121,7 @@ class AlarmBoard(StandingAlarms):
         changes = [self._clear(name, t, "It has got worse")] if name in self.active else []
         priority = cast(Priority, self._priorities.get(name, condition.priority))
         changes.append(self._raise(name, priority, t, occurrence.onset_t, occurrence.reason.message))
-        if not self.tells_every_occurrence:
-            self._repeats.note_alarm(occurrence, t)
+        self._repeats.note_alarm(occurrence, t)
         lesser = [one for one in condition.supersedes if one in self.active]
         return changes + [self._clear(one, t, superseded_by(name)) for one in lesser]
 

@@ -1,6 +1,6 @@
 """Which conditions hold now. Whether each one is an alarm is decided in `lifecycle`."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from monitor.alarms.conditions import CONDITIONS, Condition, Reason
@@ -30,6 +30,8 @@ class Occurrences:
         self.limits = limits
         self._switched_off: Collection[str] = ()
         self.present: dict[str, Occurrence] = {}
+        self.names_seen: set[str] = set()
+        self.on_begin: Callable[[Occurrence], None] | None = None
         self._true_since: dict[str, float] = {}
         self._found_on_a_beat: dict[str, Reason] = {}
 
@@ -78,6 +80,9 @@ class Occurrences:
         self.present[condition.name] = Occurrence(
             condition, max(since_t - reason.lasted_s, 0.0), t, t, reason
         )
+        self.names_seen.add(condition.name)
+        if self.on_begin:
+            self.on_begin(self.present[condition.name])
         for name in condition.supersedes:
             if name in self.present:
                 self.present.pop(name).ending = superseded_by(condition.name)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from monitor.alarms.lifecycle import StandingAlarm
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.networks import load_networks
+from monitor.analysis.rhythm.journal import Journal
 from monitor.analysis.signal.scale import State
 from monitor.analysis.signal.tracks import ECG, SEEN, STATUS
 from monitor.analysis.stages import Stages
@@ -121,9 +122,10 @@ class Pipeline:
         """Change the limits, lower or switch off alarms, or suspend them all."""
         return self._stages.alarms.control(self.t, limits, priorities, is_on_standby)
 
-    def _tell_every_occurrence(self) -> None:
-        """Hold back no repeat, and keep no alarm open."""
-        self._stages.alarms.tells_every_occurrence = True
+    def _write_to(self, journal: Journal) -> None:
+        """From now on, note what the episodes of a whole recording are found from."""
+        self._stages.journal = journal
+        self._stages.alarms.occurrences.on_begin = journal.add_occurrence
 
     @property
     def alarms(self) -> list[StandingAlarm]:

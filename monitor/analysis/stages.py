@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitor.alarms.conditions import LETHAL
 from monitor.alarms.lifecycle import AlarmBoard
 from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.beats.candidates import CandidateFinder
@@ -23,11 +24,12 @@ from monitor.analysis.fact_gatherer import FactGatherer
 from monitor.analysis.networks import Networks
 from monitor.analysis.rhythm.atrial import STEP as RHYTHM_STEP
 from monitor.analysis.rhythm.atrial import RhythmClassifier
+from monitor.analysis.rhythm.journal import Journal
 from monitor.analysis.rhythm.window_classifier import WindowClassifier
 from monitor.analysis.signal.fault_meter import STEP
 from monitor.analysis.signal.front_end import FrontEnd
 from monitor.analysis.signal.scale import Scale
-from monitor.analysis.signal.tracks import MAX_APPEND, Tracks
+from monitor.analysis.signal.tracks import MAX_APPEND, STATUS, Tracks
 from monitor.analysis.timing import LOOK_AHEAD, RATE_HZ, TICK
 from monitor.analysis.waves.intervals import IntervalMeter
 from monitor.events import LABELS, Event, Rhythm, Summary, Vitals
@@ -58,6 +60,7 @@ class Stages:
         self.rhythm = RhythmClassifier(self.tracks, self.scale, self.families, networks.rhythm)
         self.waves = IntervalMeter(self.tracks, self.scale)
         self.alarms = AlarmBoard(limits, stream_id)
+        self.journal: Journal | None = None
         self.now = 0
         self._rate_hz = rate_hz
         self._piece = int((MAX_APPEND / RATE_HZ - 1) * rate_hz)
@@ -88,16 +91,24 @@ class Stages:
         self._report(self.labeller.release(has_ended=True), events)
         self._settle_last_run()
         self._settle_alarms(events, on_the_clock=False)
+        if self.journal:
+            self.journal.end_stream(round(end_s, 3))
+        return [*events, self._summary(round(end_s, 3))]
+
+    def _summary(self, end_s: float) -> Summary:
+        lethal = tuple(name for name in LETHAL if name in self.alarms.occurrences.names_seen)
         rhythm = self.rhythm.of_whole_stream(self.now)
+        if lethal and rhythm != "af":
+            rhythm = "other"
         # With too few beats to judge, a rate of zero or VF was still read from the signal.
         readable = 0 in self._rate_counts or self.assessment.facts.fibrillation_s
-        summary = Summary(
-            round(end_s, 3),
+        return Summary(
+            end_s,
             self._label_counts,
             self._median_bpm(),
             rhythm or ("other" if readable else "noisy"),
+            lethal,
         )
-        return [*events, summary]
 
     def _settle_last_run(self) -> None:
         """A run that may be the start of VF waits for one more look. None will come now, so it is VT."""
@@ -145,6 +156,8 @@ class Stages:
             beat = labelled.event(self.rhythm.af_probability, in_vt=self.assessment.in_v_run)
             events.append(beat)
             self._label_counts[beat.label] += 1
+            if self.journal:
+                self.journal.add_beat(beat, not self.assessment.facts.unreadable)
             self.assessment.add_beat(beat)
             self.waves.add_beat(beat, labelled.found.at, labelled.found.is_normal)
             self.assessment.facts.t, self._has_new_beats = self.now / RATE_HZ, True
@@ -173,7 +186,11 @@ class Stages:
                 self._rate_counts[heart_rate] += 1
             waves, findings = self.waves.read(self.now, heart_rate, rhythm)
             quality = round(assessment.quality, 2)
-            events.append(Vitals(facts.t, heart_rate, rhythm, quality, facts.pvc_per_min, findings, waves))
+            vitals = Vitals(facts.t, heart_rate, rhythm, quality, facts.pvc_per_min, findings, waves)
+            events.append(vitals)
+            if self.journal:
+                unseen = np.count_nonzero(self.tracks.window(STATUS, self.now - RATE_HZ, self.now))
+                self.journal.add_second(vitals, facts, int(unseen) / RATE_HZ)
 
     def _shown_rhythm(self) -> Rhythm | None:
         """The last 30 s must not speak for a present that is plainly different."""

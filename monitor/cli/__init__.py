@@ -12,11 +12,12 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from monitor.cli import analyze, dashboard, demo, evaluate, explain, probe, report, run, try_alarm
+from monitor.cli import analyze, dashboard, demo, download, evaluate, explain, probe, report, run, try_alarm
 from monitor.cli.common import report as complain
 from monitor.errors import InputError
+from monitor.system.console import PrintableFormatter
 
-COMMANDS = (demo, probe, run, dashboard, try_alarm, analyze, report, explain, evaluate)
+COMMANDS = (demo, probe, run, dashboard, try_alarm, analyze, report, explain, download, evaluate)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,7 +43,9 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     # Our matrices are tiny: a pool of BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    logging.basicConfig(format="ecg-monitor: %(message)s")
+    handler = logging.StreamHandler()
+    handler.setFormatter(PrintableFormatter("ecg-monitor: %(message)s"))
+    logging.basicConfig(handlers=[handler])
     logging.getLogger("monitor").setLevel(logging.INFO)
     try:
         args = _parser().parse_args(argv)

@@ -4,9 +4,12 @@ import argparse
 import os
 import signal
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from monitor.system.console import printable
+
+if TYPE_CHECKING:
+    from monitor.offline.method import Method
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,12 +35,13 @@ def add_patient_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def analysis_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """From --config, --patient and the input's flags: `options`, `patient` and `limits`.
+def analysis_settings(args: argparse.Namespace) -> tuple["Method", dict[str, Any]]:
+    """From --config, --patient and the input's flags; and all that the settings file holds.
 
     A bed's other input settings describe its board, and would misread its recording.
     """
     from monitor.daemon.settings import SETTINGS, patient_and_limits
+    from monitor.offline.method import Method
     from monitor.sources.options import input_options
     from monitor.system.settings_file import read_settings
 
@@ -46,7 +50,7 @@ def analysis_settings(args: argparse.Namespace) -> dict[str, Any]:
         values | ({"patient": args.patient} if args.patient else {}), args.config
     )
     options = input_options(vars(args) | {"mains": args.mains or values.get("mains")})
-    return {"options": options, "patient": patient, "limits": limits}
+    return Method(options, limits, patient), values
 
 
 def add_broker_access_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,14 +3,14 @@
 import argparse
 import json
 import math
-import os
 from pathlib import Path
 
 from monitor.errors import InputError
+from monitor.system.workers import usable_cores
 
 _SPLICING_SCORERS = ("arrests", "uncalibrated")
 _SCORERS = (
-    *("beats", "vf", "challenge-2015", "false-alarms", "af", "challenge-2017", "waves"),
+    *("beats", "vf", "challenge-2015", "false-alarms", "af", "episodes", "challenge-2017", "waves"),
     *_SPLICING_SCORERS,
     *("paced", "strips", "motion"),
 )
@@ -22,7 +22,8 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="score beats, alarms and rhythms against reference annotations",
         description="Run annotated WFDB records through the monitor and score what it reports.",
         epilog="Suites: vf, challenge-2015, false-alarms, af, challenge-2017, challenge-2017-validation, "
-        "waves, arrests, strips, motion, folds, all. Sets: ds1, ds2, mitdb-training, mitdb-paced, svdb, "
+        "episodes, waves, arrests, strips, motion, folds, all. "
+        "Sets: ds1, ds2, mitdb-training, mitdb-paced, svdb, "
         "svdb-validation, nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, cinc2017-validation, ludb, "
         "qtdb, qtdb-beats, strips-validation, strips-paced, motion. "
         "Both are found in the folder that ECG_DATA names (default: data).",
@@ -87,7 +88,7 @@ def _evaluate(args: argparse.Namespace) -> int:
     conditions = ROBUSTNESS if args.robustness else {base.describe(): base}
     mains = input_options({"mains": args.mains}).mains
     settings = Settings(reference, start_s, mains, ModelChoice(args.models), test, args.test_dir, **splicing)
-    results = evaluate(plan, conditions, settings, args.jobs or _cores())
+    results = evaluate(plan, conditions, settings, args.jobs or usable_cores())
 
     if args.json:
         print(json.dumps(tables.as_json(results, start_s, test, args.models), indent=1))
@@ -124,7 +125,3 @@ def _check(args: argparse.Namespace) -> None:
         raise InputError("--test scores existing files, so --models cannot apply")
     if args.robustness and alterations:
         raise InputError(f"--robustness chooses its own inputs; leave out --{alterations[0]}")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,6 +1,7 @@
 """One bed's settings: a TOML file, with flags overriding it."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -91,10 +92,19 @@ class Settings:
         ):
             raise InputError(f"label must be one line of at most {MAX_LABEL_CHARS} characters")
         check_priorities(self.priorities)
+        if self.record_dir and _is_inside(self.source, self.record_dir / self.bed):
+            raise InputError(
+                f"{self.source} is this bed's own recording: a replay would record it again, and the quota "
+                'could then delete the original. Give --record-dir "" to replay it without recording'
+            )
         if self.home_assistant and not self.broker:
             raise InputError("home_assistant is set, but no broker")
         if self.home_assistant and not re.fullmatch(BED_PATTERN, self.bed):
             raise InputError(f"with home_assistant, bed may hold only A-Z a-z 0-9 _ and -, not {self.bed!r}")
+
+
+def _is_inside(name: str, folder: Path) -> bool:
+    return Path(os.path.realpath(name)).is_relative_to(os.path.realpath(folder))
 
 
 def load_settings(path: Path | None, flags: Mapping[str, Any]) -> Settings:

@@ -71,12 +71,25 @@ class History:
 
     def alarms(self, most: int = MAX_LISTED) -> list[Message]:
         """The latest first."""
-        rows = self._store.run(
-            "SELECT json, EXISTS (SELECT 1 FROM strips WHERE bed = ?1 AND id = alarms.id) FROM alarms "
-            "WHERE bed = ?1 ORDER BY raised_s DESC, rowid DESC LIMIT ?2",
-            *(self._bed, most),
+        return self._alarms(most, -math.inf, math.inf)
+
+    def alarms_during(self, start_s: float, end_s: float) -> list[Message]:
+        """With those that began earlier and are known to have lasted into it."""
+        earlier = self._alarms(MAX_LISTED, -math.inf, start_s)
+        lasting = [
+            one
+            for one in earlier
+            if (one["ended_s"] or 0) > start_s
+            or not (one["has_ended"] or one["end_unknown"] or one["priority"] == "note")
+        ]
+        return self._alarms(MOST_ROWS["alarms"], start_s, end_s) + lasting
+
+    def rates(self, start_s: int, end_s: int) -> Message:
+        ((count, lowest, highest),) = self._store.run(
+            "SELECT count(*), min(low), max(high) FROM trend WHERE bed = ? AND at_s >= ? AND at_s < ?",
+            *(self._bed, start_s, end_s),
         )
-        return [one | {"has_strip": bool(has_strip)} for text, has_strip in rows if (one := read_json(text))]
+        return {"rated_s": min(count * STEP_S, end_s - start_s), "lowest": lowest, "highest": highest}
 
     def last_alarm(self) -> Message | None:
         return next((one for one in self.alarms(20) if one["priority"] != "note"), None)
@@ -87,11 +100,11 @@ class History:
         )
         return [{"time_s": since_s, "ended_s": until_s} for since_s, until_s in rows]
 
-    def trend(self, span_s: int) -> Message:
-        """Oldest first, ending now. Extremes are kept, so a short episode shows at any span."""
+    def trend(self, span_s: int, until_s: float | None = None) -> Message:
+        """Oldest first, by default ending now. Extremes are kept, so a short episode shows at any span."""
         steps = max(1, int(min(span_s, self._keep_s)) // STEP_S)
         width = math.ceil(steps / MAX_COLUMNS)
-        count, end_s = steps // width, int(self._now_s() // STEP_S + 1) * STEP_S
+        count, end_s = steps // width, int((until_s or self._now_s()) // STEP_S + 1) * STEP_S
         start_s = end_s - count * width * STEP_S
         rows = self._store.run(
             "SELECT (at_s - ?2) / ?4, min(low), max(high), max(pvcs) FROM trend "
@@ -109,6 +122,14 @@ class History:
         for table, most in MOST_ROWS.items():
             oldest = f"SELECT rowid FROM {table} WHERE bed = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?"
             run(f"DELETE FROM {table} WHERE rowid IN ({oldest})", self._bed, most)
+
+    def _alarms(self, most: int, start_s: float, end_s: float) -> list[Message]:
+        rows = self._store.run(
+            "SELECT json, EXISTS (SELECT 1 FROM strips WHERE bed = ?1 AND id = alarms.id) FROM alarms "
+            "WHERE bed = ?1 AND raised_s >= ?3 AND raised_s < ?4 ORDER BY raised_s DESC, rowid DESC LIMIT ?2",
+            *(self._bed, most, start_s, end_s),
+        )
+        return [one | {"has_strip": bool(has_strip)} for text, has_strip in rows if (one := read_json(text))]
 
     def _one(self, table: str, alarm_id: str) -> Message | None:
         rows = self._store.run(f"SELECT json FROM {table} WHERE bed = ? AND id = ?", self._bed, alarm_id)

@@ -7,6 +7,7 @@ import logging
 import os
 import signal
 import socket
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from monitor.alarms.limits import RANGES, AlarmLimits
 from monitor.dashboard.access import Access, is_same_origin
 from monitor.dashboard.bed import Bed
 from monitor.dashboard.link import Link
+from monitor.dashboard.night import night
 from monitor.dashboard.settings import Settings
 from monitor.dashboard.store import Store
 from monitor.dashboard.ward import Ward
@@ -34,6 +36,7 @@ STATIC = Path(__file__).with_name("static")
 # The server paces the page, because a browser slows the timers of a hidden tab.
 POLL_HOLD_S = 0.15
 MAX_TRACES = 100
+LONGEST_NIGHT_S = 7 * 86_400
 MAX_REQUEST_BYTES = 32768
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
@@ -120,6 +123,7 @@ class _Site:
             self.changes,
             self.history,
             self.trend,
+            self.night,
             self.strip,
             self.command,
             self.silence,
@@ -169,6 +173,21 @@ class _Site:
         return _json(
             self._bed(asked).history.trend(asked["span_s"]) | {"gaps": self._ward.gaps(asked["bed"])}
         )
+
+    async def night(self, request: web.Request) -> web.Response:
+        asked = await _fields(request, bed=str)
+        start_s, end_s = asked.get("from_s"), asked.get("to_s")
+        if not (
+            isinstance(start_s, int)
+            and isinstance(end_s, int)
+            and 0 < start_s < end_s <= start_s + LONGEST_NIGHT_S
+        ):
+            raise web.HTTPBadRequest(text="Choose a start, and an end up to a week after it.")
+        if start_s >= (end_s := min(end_s, int(time.time()))):
+            raise web.HTTPBadRequest(text="That time has not come yet.")
+        found = night(self._bed(asked).history, start_s, end_s)
+        found["trend"]["gaps"] = self._ward.gaps(asked["bed"])
+        return _json(found)
 
     async def strip(self, request: web.Request) -> web.Response:
         asked = await _fields(request, bed=str, id=str)

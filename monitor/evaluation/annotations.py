@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.analysis.rhythm.spans import Span, merge
 from monitor.evaluation.scorers.ec57 import CLASS_OF_SYMBOL
-from monitor.evaluation.spans import Span, merge
 
 
 class Annotations(NamedTuple):

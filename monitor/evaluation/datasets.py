@@ -31,12 +31,22 @@ CROSS_VALIDATED = {
     "qtdb": r"sele?\d+",
 }
 _MITDB_HZ = 360
+# These are converted from other sources, so a user may well lack them.
+NOT_DOWNLOADED = ("strips", "motion")
 FOLDS = 4
 
 
 def data_dir() -> Path:
     """The folder that holds one folder for each PhysioNet database."""
     return Path(os.environ.get("ECG_DATA") or "data")
+
+
+def record_headers(folder: Path, pattern: str = "*") -> list[Path]:
+    """PhysioNet keeps LUDB's in `data`, a challenge's in `training`, and those of 2017 in A00 to A08."""
+    layouts = ("", "data/", "training/", "A0?/", "training/A0?/")
+    found = (sorted(folder.glob(f"{inside}{pattern}.hea")) for inside in layouts)
+    # A copy made on macOS has a `._` file beside each real one.
+    return [path for path in next(filter(None, found), []) if not path.name.startswith(".")]
 
 
 def cross_validated_database(record_name: str, rate_hz: float = _MITDB_HZ) -> str | None:

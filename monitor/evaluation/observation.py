@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from monitor.evaluation.spans import Span, merge
+from monitor.analysis.rhythm.episodes import Episode
+from monitor.analysis.rhythm.spans import Span, merge
 from monitor.events import Alarm, Beat, Event, Rhythm, Summary, Vitals, Waves
 
 LETHAL_ALARMS = ("asystole", "ventricular_fibrillation", "ventricular_tachycardia")
@@ -25,6 +26,7 @@ class Observation:
     waves: list[tuple[float, Waves]] = field(default_factory=list)  # at each change
     heart_rates: list[tuple[float, float | None]] = field(default_factory=list)  # of each vitals
     rhythm: Rhythm | None = None  # of the summary
+    episodes: list[Episode] = field(default_factory=list)
 
     def active(self, *names: str) -> list[Span]:
         return [alarm.active for alarm in self.alarms if alarm.raised.name in names]

@@ -93,15 +93,16 @@ def _set_headers(name: str, database: str, records: _Members) -> list[Path]:
     if callable(records) and not (records := records(folder)):
         raise InputError(f"{folder}: its list names no record of {name}")
     if isinstance(records, str):
-        # PhysioNet keeps LUDB's records in data, and also offers Challenge 2017 split into A00 to A08.
-        layouts = (sorted(folder.glob(f"{inside}{records}.hea")) for inside in ("", "data/", "A0?/"))
-        headers = next(filter(None, layouts), [])
+        headers = datasets.record_headers(folder, records)
         missing = [] if headers else [folder / f"{records}.hea"]
     else:
         headers = [folder / f"{record}.hea" for record in records]
         missing = [header for header in headers if not header.is_file()]
     if missing:
-        raise InputError(f"{name} needs {missing[0]}: set ECG_DATA to the folder that holds {database}")
+        raise InputError(
+            f"{name} needs {missing[0]}: set ECG_DATA to the folder that holds {database}"
+            + f", or run ecg-monitor download {database}" * (database not in datasets.NOT_DOWNLOADED)
+        )
     return _without_hidden(headers)
 
 

@@ -2,18 +2,18 @@
 
 import logging
 import math
-import multiprocessing
-import signal
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
 from tqdm import tqdm
 
-from monitor import Pipeline
+from monitor import AlarmLimits, Pipeline
+from monitor.analysis.rhythm.episodes import find_episodes
+from monitor.analysis.rhythm.journal import Journal
 from monitor.evaluation.alterations import Condition
 from monitor.evaluation.observation import Observation, observe
 from monitor.evaluation.records import Record
@@ -21,6 +21,7 @@ from monitor.events import Event
 from monitor.input_limits import Mains
 from monitor.sources import InputOptions, Recording, open_recording
 from monitor.sources.files.lead import log as file_log
+from monitor.system.workers import worker_pool
 
 _MOST_REPEATS = 3
 _warnings_given: Counter[str] = Counter()
@@ -51,15 +52,19 @@ class Trial:
         return self.record.seconds
 
     def run(self) -> Observation:
-        return observe(_events(self))
+        journal = Journal()
+        seen = observe(_events(self, journal))
+        seen.episodes = find_episodes(journal, AlarmLimits())
+        return seen
 
 
-def _events(trial: Trial) -> Iterator[Event]:
+def _events(trial: Trial, journal: Journal) -> Iterator[Event]:
     condition = trial.condition
     recording = _open(trial.record, condition.lead)
     rate_hz = condition.rate_hz or recording.rate_hz
-    calibrated = trial.calibrated and getattr(recording, "calibrated", True)
+    calibrated = trial.calibrated and recording.calibrated
     pipeline = Pipeline(rate_hz, mains=trial.mains, calibrated=calibrated, _models=trial.models)
+    pipeline._write_to(journal)
     samples_left = trial.end_s * rate_hz
     for samples_mv, leads_off in condition.blocks(recording):
         yield from pipeline.push(samples_mv[: round(min(samples_left, len(samples_mv)))], leads_off)
@@ -89,28 +94,13 @@ def run_trials(wanted: Iterable[Runnable], jobs: int) -> dict[Runnable, Any]:
     # The longest go first, so that no core idles at the end.
     trials = sorted(dict.fromkeys(wanted), key=lambda trial: -trial.seconds)
     seen = {}
-    with tqdm(total=len(trials), unit="run", leave=False, disable=None) as progress:
-        if min(jobs, len(trials)) <= 1:
-            for trial in trials:
-                seen[trial] = trial.run()
-                progress.update()
-            return seen
-        pool = _worker_pool(min(jobs, len(trials)))
-        try:
-            futures = {pool.submit(trial.run): trial for trial in trials}
-            for future in as_completed(futures):
-                seen[futures[future]] = future.result()
-                progress.update()
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with (
+        tqdm(total=len(trials), unit="run", leave=False, disable=None) as progress,
+        worker_pool(min(jobs, len(trials))) as pool,
+    ):
+        futures = {pool.submit(trial.run): trial for trial in trials} if pool else {}
+        done = ((futures[future], future.result()) for future in as_completed(futures))
+        for trial, result in done if pool else ((trial, trial.run()) for trial in trials):
+            seen[trial] = result
+            progress.update()
     return seen
-
-
-def _worker_pool(workers: int) -> ProcessPoolExecutor:
-    # Forking a process that has threads can deadlock. Ctrl-C is the parent's to handle.
-    return ProcessPoolExecutor(
-        workers,
-        multiprocessing.get_context("spawn"),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    )

@@ -1,44 +1,10 @@
-"""Stretches of time, and the comparison of episodes. Times are in seconds."""
+"""The comparison of episodes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-
-class Span(NamedTuple):
-    start: float
-    end: float
-
-    @property
-    def seconds(self) -> float:
-        return self.end - self.start
-
-    def overlaps(self, others: Iterable["Span"]) -> bool:
-        """Spans that only touch do not overlap."""
-        return any(other.start < self.end and self.start < other.end for other in others)
-
-
-def merge(spans: Iterable[Span]) -> list[Span]:
-    """In order, with those that touch or overlap joined and the empty ones dropped."""
-    merged: list[Span] = []
-    for span in sorted(span for span in spans if span.seconds > 0):
-        if merged and span.start <= merged[-1].end:
-            merged[-1] = Span(merged[-1].start, max(merged[-1].end, span.end))
-        else:
-            merged.append(span)
-    return merged
-
-
-def subtract(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
-    left = merge(spans)
-    for hole in merge(holes):
-        before = [Span(start, min(end, hole.start)) for start, end in left]
-        left = merge([*before, *(Span(max(start, hole.end), end) for start, end in left)])
-    return left
-
-
-def total_s(spans: Iterable[Span]) -> float:
-    return sum(span.seconds for span in spans)
+from monitor.analysis.rhythm.spans import Span, subtract, total_s
 
 
 def percent(part: float, whole: float) -> float | None:

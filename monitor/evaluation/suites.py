@@ -1,5 +1,6 @@
 """The named suites: which scorer judges which records, and where it finds the truth."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,15 +12,34 @@ from monitor.evaluation import wave_marks
 from monitor.evaluation.alterations import Condition
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.arrests.jobs import prepare_arrests, prepare_uncalibrated
+from monitor.evaluation.datasets import NOT_DOWNLOADED, data_dir
 from monitor.evaluation.observation import Observation
-from monitor.evaluation.records import Record, find_pooled, find_records, read_annotations, read_rhythm_label
+from monitor.evaluation.records import (
+    NAMED_SETS,
+    Record,
+    find_pooled,
+    find_records,
+    read_annotations,
+    read_rhythm_label,
+)
 from monitor.evaluation.runner import Runnable
-from monitor.evaluation.scorers import af, challenge2015, challenge2017, false_alarms, motion, vf, waves
+from monitor.evaluation.scorers import (
+    af,
+    challenge2015,
+    challenge2017,
+    episodes,
+    false_alarms,
+    motion,
+    vf,
+    waves,
+)
 from monitor.evaluation.scorers.job import Job
 from monitor.evaluation.settings import Settings
 from monitor.evaluation.strips.jobs import prepare_paced, prepare_strips
 from monitor.evaluation.tables import Section
 from monitor.events import Rhythm
+
+log = logging.getLogger(__name__)
 
 BEATS = "beats"
 
@@ -99,6 +119,7 @@ SCORERS: dict[str, Scorer | CustomScorer] = {
     ),
     "false-alarms": Scorer(_read_beats, false_alarms.score, false_alarms.report),
     "af": Scorer(read_annotations, af.score, af.report),
+    "episodes": Scorer(read_annotations, episodes.score, episodes.report),
     "challenge-2017": Scorer(
         _read_rhythm, challenge2017.score, challenge2017.report, needs_annotations=False
     ),
@@ -122,6 +143,7 @@ SUITES: dict[str, list[tuple[str, list[str]]]] = {
     "challenge-2015": [("challenge-2015", ["cinc2015"])],
     "false-alarms": [("false-alarms", [name]) for name in ("nsrdb", "nstdb", "ds2")],
     "af": [("af", ["ds2"])],
+    "episodes": [("episodes", ["ds2"])],
     "challenge-2017": [("challenge-2017", ["cinc2017-test"])],
     "challenge-2017-validation": [("challenge-2017", ["cinc2017-validation"])],
     "waves": [("waves", ["ludb"]), ("waves", ["qtdb"])],
@@ -141,8 +163,18 @@ def plan_tables(inputs: Sequence[str], scorer: str, reference: str) -> dict[tupl
     tables = {}
     for suite in (name.lower() for name in inputs if name.lower() in SUITES):
         for own_scorer, sets in SUITES[suite]:
-            tables[own_scorer, "+".join(sets)] = find_pooled(sets, reference)
+            if present := [name for name in sets if _is_at_hand(name, suite)]:
+                tables[own_scorer, "+".join(present)] = find_pooled(present, reference)
     others = [name for name in inputs if name.lower() not in SUITES]
     annotated = scorer == BEATS or SCORERS[scorer].needs_annotations
     groups = find_records(others, reference if annotated else None)
     return tables | {(scorer, name): records for name, records in groups.items()}
+
+
+def _is_at_hand(set_name: str, suite: str) -> bool:
+    """A wider suite runs without the sets that cannot be downloaded."""
+    database = NAMED_SETS[set_name][0]
+    if database == suite or database not in NOT_DOWNLOADED or (data_dir() / database).is_dir():
+        return True
+    log.warning("%s is left out, as there is no folder %s", set_name, data_dir() / database)
+    return False

@@ -1,6 +1,8 @@
 """The shapes that every source shares."""
 
-from collections.abc import AsyncGenerator, Iterable, Iterator
+from collections.abc import AsyncGenerator, Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
 from itertools import groupby, pairwise
 from typing import NamedTuple, Protocol
 
@@ -46,7 +48,23 @@ def cut(block: Block, longest: int) -> Iterator[Block]:
         yield Block(block.samples_mv[start : start + longest], block.leads_off)
 
 
-class Recording(Protocol):
+class About(NamedTuple):
+    """What a file says of itself."""
+
+    lead: str = ""
+    other_leads: tuple[str, ...] = ()
+    start_time: datetime | None = None  # With a zone only if the file gives one.
+    patient: str = ""
+
+    @classmethod
+    def choosing(
+        cls, names: Sequence[str], index: int, start_time: datetime | None = None, patient: str = ""
+    ) -> "About":
+        return cls(names[index], (*names[:index], *names[index + 1 :]), start_time, patient)
+
+
+@dataclass(frozen=True)
+class Recording:
     """One lead of a file."""
 
     name: str
@@ -55,9 +73,9 @@ class Recording(Protocol):
     rate_hz: float
     # The file or the user states the scale. Otherwise the millivolts are nominal, and may be far out.
     calibrated: bool
-
-    def blocks(self) -> Iterator[Block]:
-        """The lead from its start, at most MAX_BLOCK_SAMPLES at a time."""
+    # The lead from its start, anew at each call, and at most MAX_BLOCK_SAMPLES at a time.
+    blocks: Callable[[], Iterator[Block]]
+    about: About = field(default_factory=About)
 
 
 class Source(Protocol):

@@ -19,6 +19,13 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+class PrintableFormatter(logging.Formatter):
+    """A file's name may hold anything."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+
 class Console(logging.Handler):
     """Scrolling lines and, on a terminal, a status line under them. While open it also carries the log."""
 

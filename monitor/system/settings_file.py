@@ -10,6 +10,7 @@ from monitor.errors import InputError
 from monitor.system.saved_text import read_saved_text
 
 MAX_FILE_BYTES = 1 << 20
+MAX_DOTS_A_LINE, MAX_DOTS = 200, 20_000
 
 
 class Kind(NamedTuple):
@@ -29,7 +30,7 @@ SWITCH = Kind((bool,), "true or false")
 def read_settings(path: Path, kinds: Mapping[str, Kind]) -> dict[str, Any]:
     """The values under their proper names. A mistyped name must never be ignored."""
     try:
-        values = _known_names(tomllib.loads(read_saved_text(path, MAX_FILE_BYTES)), kinds)
+        values = _known_names(_parse(read_saved_text(path, MAX_FILE_BYTES)), kinds)
         for name, value in values.items():
             _check(name, value, kinds[name])
             if isinstance(value, dict):
@@ -50,6 +51,18 @@ def as_list(value: str | list[str]) -> list[str]:
 
 def with_home(text: str) -> str:
     return str(Path(text).expanduser()) if text.startswith("~/") else text
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """tomllib's memory grows with the square of the parts in a dotted key."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.count(".") > MAX_DOTS_A_LINE and not line.lstrip().startswith("#"):
+            raise InputError(
+                f"line {number} holds over {MAX_DOTS_A_LINE} dots, and no setting has such a name"
+            )
+    if text.count(".") > MAX_DOTS:
+        raise InputError(f"it holds over {MAX_DOTS} dots, which no settings do")
+    return tomllib.loads(text)
 
 
 def _check(name: str, value: Any, kind: Kind) -> None:

@@ -12,6 +12,10 @@ from tests.rigs.alarm_board import Bed
 from tests.rigs.signals import names, of_type, raised
 
 
+def never_hold_back(board):
+    board._repeats.note_alarm = lambda *_: None
+
+
 def pause(bed, seconds):
     return bed.beats("N", 60 / seconds).beats("NNNN", 70).wait(30)
 
@@ -105,7 +109,7 @@ STEP = st.one_of(
 @given(st.lists(STEP, min_size=8, max_size=40))
 def test_no_first_occurrence_worsening_or_lethal_alarm_is_lost_or_late(steps):
     ours, every = Bed(), Bed()
-    every.board.tells_every_occurrence = True
+    never_hold_back(every.board)
     for bed in (ours, every):
         bed.wait(1, may_be_ventricular=True)
         for what, *how in steps:
@@ -136,7 +140,7 @@ def is_worse(alarm, past):
 def test_real_records_lose_no_first_or_lethal_alarm_and_raise_far_fewer(data_dir, record):
     samples_mv = wfdb.rdrecord(data_dir / "mitdb" / record, channels=[0]).p_signal[:, 0]
     counting = Pipeline(360)
-    counting._tell_every_occurrence()
+    never_hold_back(counting._stages.alarms)
     events = Pipeline(360).push(samples_mv)
     ours, every = raised(events), raised(counting.push(samples_mv))
     firsts = {alarm.name: alarm for alarm in every[::-1]}.values()

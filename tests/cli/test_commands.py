@@ -58,7 +58,9 @@ def test_a_bad_input_stops_no_other_and_nothing_is_overwritten(record, tmp_path)
         ("analyze {record} --out {record}.hea", "sinus.hea: it is not a folder"),
         ("report {record} --out {record}.hea/page.html", "sinus.hea is not a folder"),
         ("analyze {record} --protocol morse --out {tmp}", "ascii, framed"),
-        ("analyze {tmp} --out {tmp}", "folder"),
+        ("analyze {tmp}/xdg-state --out {tmp}", "no such"),
+        ("analyze {record} --jobs 0 --out {tmp}", "--jobs"),
+        ("download ../mitdb", "such as mitdb"),
         ("analyse", "analyze"),
     ],
 )

@@ -1,7 +1,7 @@
 """Observations written out in full, for scorers whose right answer is then plain."""
 
+from monitor.analysis.rhythm.spans import Span
 from monitor.evaluation.observation import AlarmEpisode, Observation
-from monitor.evaluation.spans import Span
 from monitor.events import Alarm
 
 PRIORITIES = {"noisy_signal": "technical", "bradycardia": "medium", "pacer_not_capturing": "medium"}

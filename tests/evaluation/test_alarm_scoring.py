@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from monitor.alarms.conditions import CONDITIONS
+from monitor.analysis.rhythm.spans import Span
 from monitor.evaluation import datasets
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.observation import observe
 from monitor.evaluation.records import find_pooled
 from monitor.evaluation.scorers import af, challenge2015, challenge2017, false_alarms, vf
 from monitor.evaluation.scorers import waves as wave_suite
-from monitor.evaluation.spans import Span, score_episodes
+from monitor.evaluation.spans import score_episodes
 from monitor.evaluation.wave_marks import Stretch
 from monitor.events import Alarm, Summary, Vitals
 

@@ -1,109 +1,52 @@
 """`ecg-monitor report`, from files to the page, and the page in a real browser."""
 
 import re
-import shutil
 import subprocess
 import sys
 import threading
-import time
-from datetime import UTC, datetime
 from functools import partial
 from html import unescape
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
 import pytest
-import wfdb
 
+import monitor
+from monitor.alarms.conditions import LETHAL
 from monitor.cli import main
-from monitor.daemon.recorder import Recorder
-from monitor.daemon.recorder import run as recorder_run
-from monitor.reports.clock import Clock, clock_of, duration
-from monitor.reports.holter import measures, page
+from monitor.reports.holter import page
+from monitor.reports.holter.markup import share, title
 from monitor.reports.holter.strip import draw_strip
-from monitor.sources import open_recording
-from monitor.sources.files.wfdb.recorded import start_fields
-from tests.rigs.signals import RATE_HZ, analyse, names, of_type, raised, scenario, steady
+from monitor.wording import duration
+from tests.reports.pages import cells, chromium, figure, findings, printed_pages, pulses, save
+from tests.rigs.signals import RATE_HZ, scenario, steady
 
 MM_PER_PIXEL = 25.4 / 96
 
 
-def pulses(beat_t, seconds):
-    """A plain P, QRS and T at each time, with an R wave of 1 mV."""
-    t = np.arange(round(seconds * RATE_HZ))[:, None] / RATE_HZ - beat_t
-    waves = (
-        (-0.16, 0.022, 0.13),
-        (-0.025, 0.007, -0.08),
-        (0, 0.01, 1),
-        (0.028, 0.008, -0.2),
-        (0.26, 0.045, 0.25),
-    )
-    ecg_mv = sum(mv * np.exp(-0.5 * ((t - at_s) / width_s) ** 2) for at_s, width_s, mv in waves).sum(axis=1)
-    return ecg_mv + np.random.default_rng(0).normal(0, 0.003, ecg_mv.size)
-
-
-def save(folder, samples_mv, marks=None, name="r"):
-    """`marks` are (seconds, symbol, note)."""
-    counts = np.nan_to_num(np.round(1000 * samples_mv), nan=-32768).astype("<i2")
-    counts.tofile(folder / f"{name}.dat")
-    (folder / f"{name}.hea").write_text(
-        f"{name} 1 {RATE_HZ} {counts.size}\n{name}.dat 16 1000 16 0 0 0 0 II\n"
-    )
-    if marks:
-        t, symbols, notes = zip(*sorted(marks), strict=True)
-        at = np.round(np.array(t) * RATE_HZ).astype(int)
-        wfdb.wrann(name, "atr", at, list(symbols), aux_note=list(notes), write_dir=str(folder))
-    return folder / name
-
-
-@pytest.fixture
-def report(tmp_path):
-    def make(source, *flags):
-        assert main(["report", str(source), "--out", str(tmp_path / "out.html"), *map(str, flags)]) == 0
-        return (tmp_path / "out.html").read_text(encoding="utf-8")
-
-    return make
-
-
-def cells(html, name):
-    """The other cells of each table row with this name."""
-    rows = re.findall(rf"<tr><th>{re.escape(name)}</th>(.*?)</tr>", html)
-    return [
-        [unescape(re.sub("<.*?>", "", cell)) for cell in re.findall("<td>(.*?)</td>", row)] for row in rows
-    ]
-
-
-def figure(html, name):
-    return float(cells(html, name)[0][0].split()[0])
-
-
-def alarm_figures(html):
-    return re.findall(r'<figure id="alarm-.*?</figure>', html)
-
-
-def test_the_page_agrees_with_the_pipeline(tmp_path, report):
+def test_the_page_agrees_with_the_python_interface(tmp_path, report):
     record = save(tmp_path, scenario("demo", 250).samples_mv)
-    events = analyse(np.concatenate([block.samples_mv for block in open_recording(str(record)).blocks()]))
-    html = report(record)
+    result, html = monitor.analyze(record), report(record)
 
-    counts, vitals = events[-1].beats, of_type(events, "vitals")
-    assert figure(html, "V ventricular") == counts["V"] > 20
-    assert figure(html, "V burden") == pytest.approx(100 * counts["V"] / sum(counts.values()), abs=0.3)
-    rates = [one.heart_rate for one in vitals if one.heart_rate is not None]
-    assert [figure(html, name) for name in ("Lowest", "Mean", "Highest")] == [
-        min(rates),
-        round(np.mean(rates)),
-        max(rates),
+    episodes = result.episodes.set_index("name")
+    assert [one.partition(" (")[0] for one in findings(html)[:3]] == [
+        "Ventricular fibrillation or flutter",
+        "Asystole",
+        "Ventricular tachycardia",
     ]
-    af_s = sum(one.rhythm == "af" for one in vitals)
-    assert af_s > 30
-    assert cells(html, "Time in AF")[0][0] == duration(af_s)
-    assert figure(html, "Burden") == pytest.approx(100 * af_s / 235, rel=0.1)
-    assert {"ventricular_tachycardia", "ventricular_fibrillation"} <= set(names(raised(events)))
-    assert len(alarm_figures(html)) == len(raised(events))
-    assert all('class="ecg"' in one and ">alarm</text>" in one for one in alarm_figures(html))
+    vf_t = episodes.onset_t["ventricular_fibrillation"]
+    v_beats = result.beats.query("label == 'V' and t < @vf_t")
+    assert figure(html, "V ventricular") == len(v_beats) > 20
+    assert figure(html, "Highest") >= episodes.heart_rate["ventricular_tachycardia"] > 160
+    assert figure(html, "Mean") == pytest.approx(
+        result.vitals.query("heart_rate > 0").heart_rate.mean(), abs=1
+    )
+    assert figure(html, "Longest RR") < 2  # The standstill follows VF, and no beat.
+    assert duration(episodes.duration_s["atrial_fibrillation"]) in findings(html)[3]
+    for name in episodes.index:
+        assert re.search(f"<figcaption><b>{title(name)}</b>((?!<figure).)*>onset</text>", html)
     assert not re.search(r'<script|src=|url\(|href="[^#]|\bnan\b|\binf\b', html)
-    assert "Against the reference" not in html
+    assert "Against the reference" not in html and "trained" not in html
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.html", "r.dat", "r.hea"]
 
 
@@ -118,10 +61,9 @@ def test_a_gap_is_not_monitored_and_is_no_pause(tmp_path, report, capsys):
     samples_mv = scenario("sinus", 200).samples_mv
     samples_mv[20 * RATE_HZ : 170 * RATE_HZ] = np.nan
     html = report(save(tmp_path, samples_mv))
-    assert cells(html, "No signal, lead off") == [["2 min 30 s", "75.0 %"]]
+    assert cells(html, "Not monitored") == [["2 min 30 s", "75.0 %"]]
     assert figure(html, "Longest RR") < 1
-    (escalated_but_one_episode,) = alarm_figures(html)
-    assert "not monitored</text>" in escalated_but_one_episode
+    assert findings(html)[0].startswith("No episode of an abnormal rhythm")
     assert "went unmonitored" in html
     assert "went unmonitored" in capsys.readouterr().err
 
@@ -129,7 +71,7 @@ def test_a_gap_is_not_monitored_and_is_no_pause(tmp_path, report, capsys):
 def test_fibrillation_is_monitored_and_noise_is_not(tmp_path, report):
     def unmonitored_percent(name):
         html = report(save(tmp_path, scenario(name, 60).samples_mv))
-        return float(cells(html, "In all")[0][1].split()[0])
+        return float(cells(html, "Not monitored")[0][1].split()[0])
 
     assert unmonitored_percent("vf") < 10
     hum_mv = 5 * np.sin(2 * np.pi * 50 * np.arange(60 * RATE_HZ) / RATE_HZ)
@@ -140,7 +82,8 @@ def test_fibrillation_is_monitored_and_noise_is_not(tmp_path, report):
 def test_nothing_seen_never_reads_as_a_healthy_heart(tmp_path, report, samples_mv):
     html = report(save(tmp_path, samples_mv))
     assert "None of this recording could be monitored" in html
-    assert {cells(html, name)[0][0] for name in ("Mean", "Burden", "V burden", "SDNN")} == {"\N{EN DASH}"}
+    assert {cells(html, name)[0][0] for name in ("Mean", "V pairs", "QRS")} == {"\N{EN DASH}"}
+    assert findings(html) == []
 
 
 @pytest.mark.parametrize("af", ["(AFIB", "(AF"])
@@ -149,28 +92,70 @@ def test_disagreements_with_the_reference(tmp_path, report, af):
     marks = [(t, "V" if k == 30 else "N", "") for k, t in enumerate(beat_t) if k != 20]
     marks += [(40.0, "A", ""), (0.1, "+", "(N"), (10.1, "+", af), (60.1, "+", "(N")]
     html = report(save(tmp_path, pulses(beat_t, 70), marks))
-    assert re.findall(r"<h3>([^<]*: \d+)</h3>", html) == [
-        "AF without its alarm: 1",
+    assert re.findall(r"<li><b>([^<]*: \d+)</b>", html) == [
+        "Missed atrial fibrillation or flutter: 1",
         "False beat, called N: 1",
         "Missed S beat: 1",
         "V beat called N: 1",
     ]
-    assert "<b>V beat called N</b>, 0:00:30 (second 30.5)" in html
+    assert "<b>V beat called N</b>, at 0:00:30" in html
     assert html.count(">here</text>") == 4
-    assert cells(html, "QRS") == [["98.57 %", "98.57 %"]]
+    assert cells(html, "QRS")[-1] == ["98.57 %", "98.57 %"]
 
 
 def test_the_reference_follows_a_corrected_rate(tmp_path, report):
     beat_t = steady(60, 30)
     record = save(tmp_path, pulses(beat_t, 30), [(t, "N", "") for t in beat_t])
-    assert "There is no disagreement" in report(record, "--rate", 300)
+    assert "No beat or rhythm that it marks is missed" in report(record, "--rate", 300)
 
 
-def test_many_disagreements_are_all_listed(tmp_path, report):
-    beat_t = steady(60, 30)
-    html = report(save(tmp_path, pulses(beat_t, 30), [(t, "A", "") for t in beat_t]))
-    assert html.count(">here</text>") == 8
-    assert len(re.search("Strips of 8 follow. All are at second ([^<]*)", html)[1].split(",")) == 30
+def test_what_the_reference_denies_is_marked_false(tmp_path, report):
+    beat_t = steady(60, 90)
+    record = save(
+        tmp_path,
+        pulses(np.delete(beat_t, [20, 21, 60, 61]), 90),
+        [(t, "N", "") for t in np.delete(beat_t, [60, 61])],
+    )
+    html = report(record)
+    assert findings(html)[0].startswith("Pause: 2 times") and findings(html)[0].endswith(
+        "1 not in the reference."
+    )
+    assert '1 pause <span class="false">(1 false)' in html
+
+
+@pytest.mark.parametrize(("record", "is_trained_on"), [("203", True), ("207", True), ("232", False)])
+def test_real_records_do_not_contradict_themselves_and_keep_to_eight_pages(
+    data_dir, tmp_path, report, record, is_trained_on
+):
+    html = report(data_dir / "mitdb" / record)
+    assert ("were trained on this record" in html) == is_trained_on
+    rates = [int(bpm) for bpm in re.findall(r"(\d+) bpm(?! and)", html.partition("<h2>Notes")[0])]
+    assert (figure(html, "Lowest"), figure(html, "Highest")) == (min(rates), max(rates))
+    stops_s = re.findall(r"(?:Asystole|Pause).*longest ([\d.]+) s", "\n".join(findings(html)))
+    assert all(float(one) <= figure(html, "Longest RR") + 0.05 for one in stops_s)
+    assert bool(stops_s) == (record == "232")
+    assert not re.search(r"\d h \d\d min", html)
+    assert printed_pages(tmp_path / "out.html") <= 8
+
+
+@pytest.mark.parametrize(("name", "verdict"), [("sinus", "Normal rhythm"), ("vt", "Ventricular tachycardia")])
+def test_half_a_minute_is_one_page_with_its_whole_trace(tmp_path, report, capsys, name, verdict):
+    html = report(save(tmp_path, 3 * scenario(name, 30).samples_mv), "--label", "A. <Patient>")
+    assert findings(html)[0].startswith(verdict)
+    assert "<h1>ECG report: A. &lt;Patient&gt;</h1>" in html and "Lead II at 250 Hz" in html
+    assert html.count('class="ecg"') == 5
+    assert 'class="warning"' not in html and not capsys.readouterr().err
+    assert printed_pages(tmp_path / "out.html") == 1
+
+
+def test_the_whole_trace_in_small(tmp_path, report):
+    record = save(tmp_path, scenario("sinus", 150).samples_mv)
+    assert [report(record, *flags).count('class="small-trace"') for flags in ([], ["--full"])] == [0, 3]
+
+
+def test_a_rate_just_over_its_limit_does_not_read_as_the_limit(tmp_path, report):
+    html = report(save(tmp_path, pulses(steady(120.3, 80), 80)))
+    assert "at 121 bpm" in findings(html)[0]
 
 
 def test_a_physionet_record_brings_its_reference(tmp_path, report, monkeypatch):
@@ -183,78 +168,39 @@ def test_a_physionet_record_brings_its_reference(tmp_path, report, monkeypatch):
         monkeypatch.setenv("no_proxy", "*")
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         try:
-            assert "There is no disagreement" in report("physionet:db/1.0.0/r")
+            assert "No beat or rhythm that it marks is missed" in report("physionet:db/1.0.0/r")
             assert "Against the reference" not in report("physionet:db/1.0.0/bare")
         finally:
             server.shutdown()
 
 
-def test_a_full_page_keeps_the_high_alarms_and_says_what_it_left_out(tmp_path, report, monkeypatch):
-    monkeypatch.setattr(page, "MAX_BYTES", 130_000)
+def test_with_little_room_the_worst_are_shown_and_the_rest_counted(tmp_path, report, monkeypatch):
+    monkeypatch.setattr(page, "_STRIP_PAGES_OF_AN_HOUR", 1)
     html = report(save(tmp_path, scenario("demo", 250).samples_mv))
-    assert len(html.encode()) <= 130_000
-    bare = [one for one in alarm_figures(html) if "No strip" in one]
-    assert f"{len(bare)} of the {len(alarm_figures(html))} alarms have no strip" in html
-    assert bare
-    assert not re.search("<b>(Ventricular (tachycardia|fibrillation)|Asystole)", "".join(bare))
+    shown = re.findall("<figcaption><b>(.*?)</b>", html)
+    assert shown[:3] == [title(name) for name in LETHAL] and len(shown) < 7
+    assert re.search(r"\d+ lesser strips found no room", html)
 
 
-def test_episodes_past_the_limit_are_counted(tmp_path, report, monkeypatch):
-    monkeypatch.setattr(measures, "MAX_EPISODES_OF_A_NAME", 2)
+def test_every_episode_is_counted_though_its_alarm_is_held_back(tmp_path, report):
     html = report(save(tmp_path, scenario("pause", 100).samples_mv))
-    assert "The first 2 of 4 episodes" in html
-    assert "of them are counted, but neither listed" in html
+    assert findings(html)[0].startswith("Pause: 4 times; longest 3.1 s")
+    assert "held back: 1 pause." in html
     assert figure(html, "Longest RR") == pytest.approx(3.1, abs=0.05)
 
 
 def test_a_standstill_is_the_longest_interval(tmp_path, report):
     html = report(save(tmp_path, pulses(np.r_[steady(60, 20), steady(60, 45, start_t=31.5)], 45)))
-    assert cells(html, "Longest RR") == [["12.00 s", "0:00:31"]]
+    assert cells(html, "Longest RR") == [["12.00 s", "0:00:19"]]
 
 
 def test_a_beds_limits(tmp_path, report):
     record = save(tmp_path, scenario("bradycardia").samples_mv)
     (tmp_path / "bed.toml").write_text("rate = 500\n[alarms]\nbradycardia_bpm = 41\n")
-    assert len(alarm_figures(report(record))) == 1
+    assert findings(report(record))[0].startswith("Slow rate")
     html = report(record, "--config", tmp_path / "bed.toml")
-    assert "No alarm was raised" in html
+    assert "Slow rate" not in html
     assert "except bradycardia_bpm = 41" in html
-
-
-@pytest.fixture
-def berlin(monkeypatch):
-    monkeypatch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
-    time.tzset()
-    yield
-    monkeypatch.undo()
-    time.tzset()
-
-
-def test_a_recorded_night_is_one_stream_on_the_wall_clock(tmp_path, report, monkeypatch, berlin):
-    monkeypatch.setattr(recorder_run, "SEGMENT_S", 50)
-    with Recorder(tmp_path / "bed7", 100) as recorder:
-        recorder.take(scenario("sinus", 45).samples_mv, False, RATE_HZ)
-        recorder.take(np.zeros(10 * RATE_HZ), True, RATE_HZ)
-        recorder.take(scenario("sinus", 65).samples_mv, False, RATE_HZ)
-    start_s = datetime(2025, 1, 31, 22, 59, 30, tzinfo=UTC).timestamp()
-    headers = sorted((tmp_path / "bed7/latest").glob("*.hea"))
-    # The board's clock runs 2 % fast.
-    for header, late_s in zip(headers, (0, 0, 49, 98), strict=True):
-        header.write_text(re.sub(r"\S+ \d\d/\d\d/\d{4}", start_fields(start_s + late_s), header.read_text()))
-
-    html = report(tmp_path / "bed7/latest")
-    assert "<h1>ECG report: bed7, run_000001</h1>" in html
-    assert "from 2025-01-31 23:59:30 CET to 2025-02-01 00:01:28 CET" in html
-    (loose_lead,) = alarm_figures(html)
-    assert "<b>Leads off</b>, Sat 01 Feb, 00:00:1" in loose_lead
-    ticks = clock_of(open_recording(str(tmp_path / "bed7/latest"))).ticks(120, 2)
-    assert ticks == [(pytest.approx(30 / 0.98), "00:00"), (pytest.approx(90 / 0.98), "00:01")]
-
-
-def test_the_clock_follows_summer_time(berlin):
-    clock = Clock([(0, datetime(2025, 3, 30, 0, 20, tzinfo=UTC).timestamp())])
-    assert (clock.time(0), clock.time(3600), clock.past_the_hour_s()) == ("01:20:00", "03:20:00", 1200)
-    assert clock.ticks(7200, 2) == [(2400, "03:00"), (6000, "04:00")]
 
 
 def test_a_name_stays_text(tmp_path, report):
@@ -300,10 +246,7 @@ print(main(["report", "r", "--out", "r.html"]), main(["explain", "r", "--at", "1
 
 
 def test_a_strip_measures_25_mm_a_second_and_10_mm_a_millivolt(tmp_path, report):
-    sync_api = pytest.importorskip("playwright.sync_api")
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program:
-        pytest.skip("Chromium is not installed")
+    program, sync_api = chromium(), pytest.importorskip("playwright.sync_api")
     report(save(tmp_path, pulses(steady(60, 20), 20)))
     known = draw_strip(np.linspace(-0.5, 1.5, 4 * 256 + 1), 0, "", [], None, [])
     with sync_api.sync_playwright() as playwright:
@@ -318,7 +261,7 @@ def test_a_strip_measures_25_mm_a_second_and_10_mm_a_millivolt(tmp_path, report)
             ".ecg", "all => all.map(one => one.getBoundingClientRect().toJSON())"
         )
         labels = tab.eval_on_selector_all(
-            "figure:first-of-type .beat", "all => all.map(one => one.getBoundingClientRect().x)"
+            ".paper:first-child > .strip .beat", "all => all.map(one => one.getBoundingClientRect().x)"
         )
     assert [MM_PER_PIXEL * boxes[-1][side] for side in ("width", "height")] == pytest.approx(
         [100, 20], abs=0.05
@@ -341,7 +284,7 @@ def test_each_label_stands_over_its_peak(tmp_path, report):
 
 def test_a_tall_trace_is_cut_off_not_shrunk():
     strip = draw_strip(np.array([0.0, 9.0]), 0, "", [], None, [])
-    assert "cut off at ±3.5 mV; 25 mm/s, 10 mm/mV" in strip
+    assert "cut off at the edge; 25 mm/s, 10 mm/mV" in strip
 
 
 @pytest.mark.parametrize("unit", ["mV", "counts"])
@@ -361,3 +304,7 @@ def test_strips_mark_pacing_pulses_and_claim_no_scale_that_is_not_known(tmp_path
             ("mV" in strip) == ('class="pulse"' in strip) == ("uncalibrated" not in strip) == (unit == "mV")
         )
     assert ("1 mV" in html) == (unit == "mV")
+
+
+def test_a_little_is_never_rounded_to_none():
+    assert [unescape(share(part, 100_000)) for part in (0, 1, 99_999)] == ["0.0 %", "< 0.1 %", "> 99.9 %"]

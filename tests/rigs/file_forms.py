@@ -1,10 +1,15 @@
 """Saves a signal in each form of file that can be read, and reads it back."""
 
+import gzip
+import struct
 from datetime import datetime, timedelta
 
 import numpy as np
+import openpyxl
 import pyedflib
 import wfdb
+from scipy.io import savemat, wavfile
+from scipy.signal import resample_poly
 
 from monitor.sources import InputOptions, open_recording
 
@@ -128,3 +133,69 @@ def save_text(path, form, samples_mv, rate_hz):
     rows = (row(i, i / rate_hz, mv) for i, mv in enumerate(samples_mv.tolist()))
     path.write_text(heading.format(rate=rate_hz, interval=f"{1 / rate_hz:.9f}") + "".join(rows), "utf-8")
     return {name: {"rate_hz": rate_hz, "units": "mV"}[name] for name in needed}
+
+
+def _save_gzip(path, samples_mv, rate_hz):
+    save_text(path, "seconds", samples_mv, rate_hz)
+    path.write_bytes(gzip.compress(path.read_bytes(), mtime=0))
+
+
+def _save_workbook(path, samples_mv, rate_hz):
+    book = openpyxl.Workbook()
+    for row in [("Time (s)", "ECG (mV)"), *enumerate(samples_mv.tolist())]:
+        book.active.append((row[0] / rate_hz, row[1]) if isinstance(row[0], int) else row)
+    book.create_sheet("Notes", 0).append(["At rest"])
+    book.save(path)
+
+
+def _save_wav(path, samples_mv, rate_hz):
+    """At 48 kHz, beside a channel of hiss, and at 5,000 counts a millivolt."""
+    loud = resample_poly(samples_mv, 48_000, rate_hz, padtype="edge", window=("kaiser", 12)) * 5000
+    hiss = np.random.default_rng(0).normal(0, 300, loud.size)
+    wavfile.write(path, 48_000, np.rint(np.c_[hiss, loud]).astype(np.int16))
+
+
+def _save_atc(path, samples_mv, rate_hz):
+    blocks = {
+        b"info": b"2024-03-05T10:00:00+01:00".ljust(264, b"\0"),
+        b"fmt ": struct.pack("<BHHBH", 1, rate_hz, 500, 0, 0),
+    }
+    blocks[b"ecg "] = np.rint(2000 * samples_mv).astype("<i2").tobytes()
+    whole = [name + struct.pack("<I", len(data)) + data for name, data in blocks.items()]
+    path.write_bytes(b"ALIVE\0\0\0\2\0\0\0" + b"".join(one + struct.pack("<I", sum(one)) for one in whole))
+
+
+def _save_ishne(path, samples_mv, rate_hz):
+    header = bytearray(b"ISHNE1.0".ljust(522, b"\0"))
+    struct.pack_into("<4i", header, 10, 0, len(samples_mv), 522, 522)
+    for at, values in {156: (2, 11, 6), 206: (1000, 2500), 272: (rate_hz,)}.items():  # V1 and II
+        struct.pack_into(f"<{len(values)}h", header, at, *values)
+    path.write_bytes(header + np.rint(np.c_[-100 * samples_mv, 400 * samples_mv]).astype("<i2").tobytes())
+
+
+# Each form's file name, what saves it, and the options it needs.
+BINARY_FORMS = {
+    "gzip": ("r.csv.gz", _save_gzip, {}),
+    "npy": ("r.npy", lambda path, mv, hz: np.save(path, np.c_[np.arange(mv.size) / hz, mv]), {"units": "mV"}),
+    "npz": (
+        "r.npz",
+        lambda path, mv, hz: np.savez_compressed(path, ecg_mV=mv, fs=hz, peaks=[3, 9], note="x"),
+        {},
+    ),
+    "mat": (
+        "r.mat",
+        lambda path, mv, hz: savemat(path, {"val": mv[None], "Fs": hz}, format="4"),
+        {"units": "mV"},
+    ),
+    "mat struct": (
+        "r.mat",
+        lambda path, mv, hz: savemat(
+            path, {"data": {"t": np.arange(mv.size) / hz, "ECG": mv}}, do_compression=True
+        ),
+        {"units": "mV"},
+    ),
+    "xlsx": ("r.xlsx", _save_workbook, {}),
+    "wav": ("r.wav", _save_wav, {"mv_per_count": 1 / 5000}),
+    "atc": ("r.atc", _save_atc, {}),
+    "ishne": ("r.ecg", _save_ishne, {}),
+}

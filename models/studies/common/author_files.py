@@ -11,7 +11,7 @@ from scipy import io
 from models.studies.common.data import BEAT_CLASSES, BEAT_LENGTH, EXCERPT_CLASSES, Labelled
 from monitor.errors import InputError
 from monitor.sources.files.encoding import open_text
-from monitor.sources.files.text.cells import number_reader
+from monitor.sources.files.text.cells import NumberReader
 
 _COLUMNS = BEAT_LENGTH + 1
 _SNIFFED_LINES = 50
@@ -21,7 +21,7 @@ def read_kaggle_beats(path: Path) -> Labelled:
     """A row a beat: 187 samples and then its class, from 0 to 4. A title and a heading may stand above."""
     rows = _rows(path)
     head = list(islice(rows, _SNIFFED_LINES))
-    read = number_reader([cell for _, cells in head for cell in cells])
+    read = NumberReader([cell for _, cells in head for cell in cells])
     beats: list[np.ndarray] = []
     for line, cells in chain(head, rows):
         values = read(cells)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.analysis.signal.scale import Scale
-from monitor.analysis.signal.tracks import BAND, ECG, ENVELOPE, MAX_APPEND, PULSE, RAW, STATUS, Tracks
+from monitor.analysis.signal.tracks import BAND, ECG, ENVELOPE, HUM, MAX_APPEND, PULSE, RAW, STATUS, Tracks
 from monitor.analysis.timing import FILTER_DELAY, LOOK_AHEAD, RATE_HZ
 from monitor.dsp.emd import make_workspace, sift_modes
 from monitor.dsp.kernel import kernel
@@ -32,6 +32,7 @@ _QRS_REACH = 20
 _FLOOR_BEFORE = 256
 _PULSE_REACH = 80
 _SMALLEST_PULSE = 0.12  # of the complex; a coarse converter's last bit makes smaller ones
+_HEAVY_HUM = 0.6  # of the complex
 # EC13: nothing of 0.15 mV or less is a QRS. The filters' undershoot adds up to a tenth.
 MIN_QRS_MV = 0.17
 
@@ -135,7 +136,7 @@ def _find_peaks(
         found[count, 2] = _floor(envelope[column - _FLOOR_BEFORE : column + _PEAK_REACH])
         found[count, 3] = amplitude_mv
         found[count, 4] = last_blind
-        sharpest, bend_mv = _sharpest_bend(tracks[RAW], centre - FILTER_DELAY)
+        sharpest, bend_mv = _sharpest_bend(tracks, centre - FILTER_DELAY, amplitude_mv)
         found[count, 5] = sharpest + origin
         found[count, 6] = bend_mv / amplitude_mv
         found[count, 7] = _pulse_lead_s(tracks[PULSE], centre, _SMALLEST_PULSE * amplitude_mv)
@@ -144,10 +145,23 @@ def _find_peaks(
 
 
 @kernel
-def _sharpest_bend(raw_mv: np.ndarray, centre: int) -> tuple[int, float]:
-    sharpest, largest_mv = centre, 0.0
-    for i in range(centre - _QRS_REACH, centre + _QRS_REACH):
-        bend_mv = abs(raw_mv[i - 1] - 2 * raw_mv[i] + raw_mv[i + 1])
+def _sharpest_bend(tracks: np.ndarray, centre: int, amplitude_mv: float) -> tuple[int, float]:
+    """Of the input, as the filters would blunt a pulse. But heavy hum bends it more than any pulse does."""
+    start, stop = centre - _QRS_REACH, centre + _QRS_REACH
+    if spread(tracks[HUM, start - _QRS_REACH : start]) < _HEAVY_HUM * amplitude_mv:
+        return _largest_bend(tracks, start, stop, 0.0)
+    sharpest, bend_mv = _largest_bend(tracks, start, stop, 1.0)
+    # The notches leave its harmonics.
+    return sharpest, max(bend_mv - _largest_bend(tracks, start - _QRS_REACH, start, 1.0)[1], 0.0)
+
+
+@kernel
+def _largest_bend(tracks: np.ndarray, start: int, stop: int, hum_share: float) -> tuple[int, float]:
+    raw_mv, hum_mv = tracks[RAW], tracks[HUM]
+    sharpest, largest_mv = start, 0.0
+    for i in range(start, stop):
+        hum_bend_mv = hum_mv[i - 1] - 2 * hum_mv[i] + hum_mv[i + 1]
+        bend_mv = abs(raw_mv[i - 1] - 2 * raw_mv[i] + raw_mv[i + 1] - hum_share * hum_bend_mv)
         if bend_mv > largest_mv:
             sharpest, largest_mv = i, bend_mv
     return sharpest, largest_mv

@@ -149,7 +149,8 @@ class Readability:
 
     def _is_only_hum(self, silent_s: float) -> bool:
         watch = self._watch
-        if watch.hum_mv > max(_LOUD_HUM_MV * self._scale.mv, _SWAMPING_HUM * watch.ecg_mv):
+        is_loud = watch.hum_mv > max(_LOUD_HUM_MV * self._scale.mv, _SWAMPING_HUM * watch.ecg_mv)
+        if is_loud and self._twins < _ENOUGH_TWINS:
             return True
         # Beats that stop under the hum they always had are asystole. If hum came in their place, or there
         # was never anything else, the electrodes are not on the patient.

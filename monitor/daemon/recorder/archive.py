@@ -81,6 +81,10 @@ class Archive:
                 doomed.append(segments.pop(0))
                 excess_bytes -= _disk_bytes(_own_files(run, doomed[-1].name))
             _delete(run, doomed, segments)
+            for segment in doomed:
+                log.info(
+                    "deleted %s, the oldest recording, to stay within %g MB", segment, self.quota_bytes / 1e6
+                )
             deleted.update(doomed)
         return deleted
 

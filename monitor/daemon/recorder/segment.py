@@ -19,13 +19,15 @@ from monitor.sources.files.wfdb.recorded import (
     FORMAT_COMMENT,
     FORMAT_VERSIONS,
     LEADS_OFF_SIGNAL,
+    SYMPTOM_PREFIX,
     start_fields,
 )
 
 BYTES_PER_SAMPLE = 5
 _FORMAT_80_ZERO = 128
-# A beat is reported up to 2.5 s late, so annotations this recent may still have one put before them.
-_UNSETTLED_S = 10.0
+# A beat is reported up to 2.5 s late and a symptom 7.5 s, so annotations this recent may still have one put
+# before them.
+_UNSETTLED_S = 12.0
 _PAGE_BYTES = 4096
 
 
@@ -51,6 +53,11 @@ def beat_mark(sample: int, label: str) -> Mark:
 
 def alarm_mark(sample: int, name: str, state: str) -> Mark:
     return Mark(sample, text=f"{name} {state}")
+
+
+def symptom_mark(sample: int, note: str) -> Mark:
+    """WFDB keeps 255 bytes of a note."""
+    return Mark(sample, text=f"{SYMPTOM_PREFIX}{note}".encode()[:255].decode(errors="ignore"))
 
 
 def record_line(name: str, form: Form, samples: int, start_unix_s: float) -> str:

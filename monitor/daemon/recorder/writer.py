@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from monitor.daemon.recorder.archive import Archive
 from monitor.daemon.recorder.run import Run
 from monitor.daemon.recorder.scale import COUNTS_PER_MV, FittedScale, to_counts, to_millivolts
-from monitor.daemon.recorder.segment import Form, Mark, alarm_mark, beat_mark
+from monitor.daemon.recorder.segment import Form, Mark, alarm_mark, beat_mark, symptom_mark
 from monitor.mqtt.messages import Message
 
 log = logging.getLogger(__name__)
@@ -118,17 +118,18 @@ class Recorder:
         return to_millivolts(counts, scale)
 
     def publish(self, topic: str, message: Message) -> None:
-        if topic not in ("beat", "alarm"):
-            return
+        if topic == "beat":
+            self._annotate(message["t"], beat_mark(0, message["label"]))
+        elif topic == "alarm":
+            self._annotate(message["t"], alarm_mark(0, message["name"], message["state"]))
+        elif topic == "strip" and message["name"] == "mark":
+            self._annotate(message["onset_t"], symptom_mark(0, message["note"]))
+
+    def _annotate(self, t: float, mark: Mark) -> None:
         with self._lock:
             batch = self._batch
             if batch.end_sample:
-                sample = min(round(message["t"] * batch.rate_hz), batch.end_sample - 1)
-                batch.marks.append(
-                    beat_mark(sample, message["label"])
-                    if topic == "beat"
-                    else alarm_mark(sample, message["name"], message["state"])
-                )
+                batch.marks.append(mark._replace(sample=min(round(t * batch.rate_hz), batch.end_sample - 1)))
 
     def _work(self) -> None:
         is_last = False

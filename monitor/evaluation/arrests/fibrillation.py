@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from scipy.signal import correlate
 
+from monitor.analysis.rhythm.spans import subtract
 from monitor.evaluation.arrests.signals import Signal, band, count, excerpt, size_each_second_mv
 from monitor.evaluation.records import Record, read_annotations
-from monitor.evaluation.spans import subtract
 
 STRETCH_S = 20
 # Shocks, compressions and a loose lead make some seconds far larger or smaller than the rest.

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, get_args
 
 from monitor.alarms.conditions import CONDITIONS
 from monitor.alarms.limits import AlarmLimits
+from monitor.analysis.rhythm.spans import Span
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.observation import Observation
-from monitor.evaluation.spans import Span
 from monitor.evaluation.tables import Section, markdown_table, number
 from monitor.events import Alarm, Priority
 

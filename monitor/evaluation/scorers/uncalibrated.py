@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from monitor.analysis.rhythm.spans import Span, subtract
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.scorers import arrests
-from monitor.evaluation.spans import Span, subtract
 from monitor.evaluation.tables import Section, markdown_table
 
 LEARNING_S = 10.0

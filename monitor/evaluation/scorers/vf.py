@@ -5,9 +5,10 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from monitor.alarms.limits import AlarmLimits
+from monitor.analysis.rhythm.spans import Span
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.observation import Observation
-from monitor.evaluation.spans import EpisodeScore, Span, percent, score_episodes
+from monitor.evaluation.spans import EpisodeScore, percent, score_episodes
 from monitor.evaluation.tables import Section, markdown_table, number, pair
 
 # A shorter burst does not meet the alarm's condition.

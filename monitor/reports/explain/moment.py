@@ -22,9 +22,9 @@ from monitor.dsp.emd import make_workspace, sift_modes
 from monitor.errors import InputError
 from monitor.events import Alarm, Beat, Event, Vitals
 from monitor.input_limits import Mains
-from monitor.reports.clock import duration
 from monitor.sources import Block, Recording
 from monitor.sources.block import cut
+from monitor.wording import duration
 
 SHOWN_S = 5
 # By then every beat in view has its label.

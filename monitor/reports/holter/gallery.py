@@ -1,183 +1,198 @@
-"""Which strips the report shows, within a budget of bytes, and what it says of the rest."""
+"""Which strips the report shows, within a budget of pages."""
 
-from collections.abc import Iterable, Sequence
-from html import escape
+import math
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.events import MOST_URGENT_FIRST
-from monitor.reports.clock import duration
-from monitor.reports.holter.markup import alarm_words, badge, by_urgency
-from monitor.reports.holter.measures import Episode
+from monitor.alarms.conditions import LETHAL
+from monitor.analysis.rhythm.episodes import Episode
+from monitor.analysis.rhythm.spans import Span
+from monitor.reports.holter.findings import rhythm_before
+from monitor.reports.holter.markup import counted, rate, text, title, whole_bpm
+from monitor.reports.holter.measures import Measures
 from monitor.reports.holter.reference import Comparison
-from monitor.reports.holter.strip import STRIP_S, draw_strip
-from monitor.reports.holter.study import Study
-from monitor.reports.holter.tape import Mark
+from monitor.reports.holter.strip import MM_PER_MV, STRIP_S, Mark, Paper, draw_strip
+from monitor.reports.selection import Selection
+from monitor.wording import duration
 
-STRIPS_OF_A_DISAGREEMENT = 8
-_TIMES_OF_A_DISAGREEMENT = 200
-_LEAD_IN_S, _HIGH_LEAD_IN_S = 2.0, 5.0
+# What Letter, the shorter paper, has within its margins; and a heading, and a line of a caption.
+_PAGE_MM, _HEADING_MM, _LINE_MM, _GAP_MM, _LINE_CHARS = 253, 9, 4, 2, 125
+_WHOLE_TRACE_MM = 180
+_LEAD_IN_S = 2.0
+_FIRST_SYMPTOMS, _MOST_CONSIDERED = 4, 200
 
-Item = TypeVar("Item")
 
-
-def _in_turn(groups: Iterable[Sequence[Item]]) -> list[Item]:
-    """One of each group, then a second of each: a common kind must not crowd out a rare one."""
-    return [item for turn in zip_longest(*groups) for item in turn if item is not None]
+class Exhibit(NamedTuple):
+    place: tuple[int, float]  # Its order on the page.
+    caption: str
+    start_t: float
+    pointers: Sequence[Mark] = ()
 
 
 class Gallery:
-    """Its sections hold no strips of alarms or disagreements until `fill` has drawn them."""
+    def __init__(self, measures: Measures, selection: Selection, comparison: Comparison | None) -> None:
+        assert measures.study.tape
+        self._measures, self._tape, self._comparison = measures, measures.study.tape, comparison
+        self._clock, self._symptoms = selection.clock, selection.symptoms
+        self._has_reference = bool(comparison and comparison.matrix)
 
-    def __init__(self, study: Study, comparison: Comparison | None) -> None:
-        self._study, self._clock, self._comparison = study, study.clock, comparison
-        self._kinds = by_urgency(study.alarms)
-        self._disagreements = comparison.disagreements if comparison else {}
-        self._alarm_strips: dict[str, str] = {}
-        self._disagreement_strips: dict[tuple[str, float], str] = {}
-        self._room_bytes = 0
+    def whole_trace(self) -> str:
+        """Of a short recording. A tall one takes a lower gain, to keep to its page."""
+        span = self._measures.span
+        starts = [
+            span.start + STRIP_S * row for row in range(max(math.ceil((span.seconds - 0.2) / STRIP_S), 1))
+        ]
+        ecg_mv = self._tape.ecg_mv(*span)
+        papers = [Paper.fitting(ecg_mv, MM_PER_MV / part, spare_percent=0.1) for part in (1, 2, 4)]
+        rows = min(len(starts), 5)
+        paper = next(
+            (one for one in papers if rows * one.height_mm(self._has_reference) <= _WHOLE_TRACE_MM), None
+        )
+        pointers = [(t, "symptom") for t, _ in self._symptoms]
+        return "".join(
+            self._strip(start_t, pointers, paper or Paper(10, 10, MM_PER_MV / 4)) for start_t in starts
+        )
 
-    def fill(self, room_bytes: int) -> None:
-        """High alarms come first, then disagreements, then the other alarms; of a name, the longest."""
-        self._room_bytes = room_bytes
-        self._draw_alarms(MOST_URGENT_FIRST[0])
-        kept_for_alarms = self._room_bytes // 2
-        self._room_bytes -= kept_for_alarms
-        self._draw_disagreements()
-        self._room_bytes += kept_for_alarms
-        for priority in MOST_URGENT_FIRST[1:]:
-            self._draw_alarms(priority)
-
-    def omissions(self) -> list[str]:
-        count = sum(kind.count for kind in self._kinds)
-        unlisted = count - sum(len(kind.episodes) for kind in self._kinds)
-        notes = []
-        if bare := count - len(self._alarm_strips):
-            notes.append(f"To stay under 10 MB, {bare:,} of the {count:,} alarms have no strip.")
-        if unlisted:
-            notes.append(f"{unlisted:,} of them are counted, but neither listed nor marked in the trends.")
-        return [" ".join(notes)] if notes else []
-
-    def samples(self) -> str:
-        study = self._study
-        moments = {
-            "First normal rhythm": study.first_clean,
-            "Lowest heart rate": study.slowest,
-            "Highest heart rate": study.fastest,
-        }
-        # A rate is of the few seconds before it.
-        figures = [
-            _figure(
-                f"<b>{title}</b>, {vitals.heart_rate} bpm, {self._when(vitals.t)}",
-                self._strip(vitals.t - 6.5),
+    def pages(self, most_pages: int) -> tuple[str, int]:
+        """And how many strips of extremes and symptoms found no room."""
+        needed, optional = self._wanted()
+        chosen: list[tuple[Exhibit, float]] = []
+        for exhibit in (needed + optional)[:_MOST_CONSIDERED]:
+            paper = Paper.fitting(self._ecg_mv(self._clamped(exhibit.start_t)))
+            lines = math.ceil(len(exhibit.caption) / _LINE_CHARS)
+            tried = sorted(
+                [*chosen, (exhibit, paper.height_mm(self._has_reference) + _LINE_MM * lines + _GAP_MM)]
             )
-            for title, vitals in moments.items()
-            if vitals
+            chosen = tried if len(_paginate(tried)) <= most_pages else chosen
+        sheets = [
+            "".join(
+                (
+                    f"<figure><figcaption>{one.caption}</figcaption>"
+                    f"{self._strip(self._clamped(one.start_t), one.pointers)}</figure>"
+                )
+                for one in page
+            )
+            for page in _paginate(chosen)
         ]
-        if (beat := study.longest_rr) and beat.rr_s:
-            caption = f"<b>Longest RR</b>, {beat.rr_s:.2f} s, ending {self._when(beat.t)}"
-            figures.append(_figure(caption, self._strip(beat.t - (beat.rr_s + STRIP_S) / 2)))
-        return f"<h2>Rate and rhythm</h2>{''.join(figures)}" if figures else ""
+        html = "".join(
+            f'<div class="sheet">{"<h2>Strips</h2>" * (not k)}{one}</div>' for k, one in enumerate(sheets)
+        )
+        return html, sum(one not in [shown for shown, _ in chosen] for one in needed)
 
-    def alarms(self) -> str:
-        parts = ["<h2>Each alarm</h2>"] if self._kinds else []
-        for kind in self._kinds:
-            parts.append(f'<h3 id="{kind.name}">{badge(kind)} {alarm_words(kind)}</h3>')
-            if kind.count > len(kind.episodes):
-                parts.append(f"<p>The first {len(kind.episodes):,} of {kind.count:,} episodes.</p>")
-            for episode in kind.episodes:
-                alarm, strips = episode.raised, self._alarm_strips.get(episode.raised.id, "")
-                ending = "" if episode.ending.startswith("No more") else f" {episode.ending}."
-                caption = (
-                    f"<b>{alarm_words(kind)}</b>, {self._when(alarm.onset_t)}, "
-                    f"lasted {duration(episode.seconds)}. "
-                    f"{escape(alarm.message + '.' + ending)}{'' if strips else ' <i>No strip.</i>'}"
-                )
-                parts.append(_figure(caption, strips, f"alarm-{alarm.id}"))
-        return "".join(parts)
-
-    def disagreements(self) -> str:
-        parts = []
-        for words, times in self._disagreements.items():
-            strips = [strip for t in times if (strip := self._disagreement_strips.get((words, t)))]
-            parts.append(f"<h3>{words}: {len(times):,}</h3>")
-            if len(strips) < len(times):
-                listed = ", ".join(f"{t:.1f}" for t in times[:_TIMES_OF_A_DISAGREEMENT])
-                which = (
-                    "All are"
-                    if len(times) <= _TIMES_OF_A_DISAGREEMENT
-                    else f"The first {_TIMES_OF_A_DISAGREEMENT} are"
-                )
-                parts.append(
-                    f'<p class="small">Strips of {len(strips)} follow. {which} at second {listed}.</p>'
-                )
-            parts += strips
-        return "".join(parts) or "<p>There is no disagreement.</p>"
-
-    def _fits(self, html: str) -> bool:
-        size = len(html.encode())
-        self._room_bytes -= size if (fits := size <= self._room_bytes) else 0
-        return fits
-
-    def _draw_alarms(self, priority: str) -> None:
-        kinds = [kind for kind in self._kinds if kind.priority == priority]
-        for episode in _in_turn(sorted(kind.episodes, key=lambda one: -one.seconds) for kind in kinds):
-            if not self._fits(strips := self._strips_of(episode)):
-                return
-            self._alarm_strips[episode.raised.id] = strips
-
-    def _draw_disagreements(self) -> None:
-        chosen = [
-            [
-                (words, times[k])
-                for k in np.unique(np.linspace(0, len(times) - 1, STRIPS_OF_A_DISAGREEMENT, dtype=int))
-            ]
-            for words, times in self._disagreements.items()
+    def _wanted(self) -> tuple[list[Exhibit], list[Exhibit]]:
+        """Most wanted first: one of each kind comes before a second of any."""
+        kinds = [list(self._extremes(rank, one)) for rank, one in enumerate(self._measures.episodes.values())]
+        firsts, *later = [list(filter(None, turn)) for turn in zip_longest(*kinds)] or [[]]
+        symptoms = list(self._marked())
+        needed = [
+            *firsts,
+            *symptoms[:_FIRST_SYMPTOMS],
+            *self._rates(),
+            *(one for turn in later for one in turn),
         ]
-        for words, t in _in_turn(chosen):
-            figure = _figure(f"<b>{words}</b>, {self._when(t)}", self._strip(t - STRIP_S / 2, [(t, "here")]))
-            if not self._fits(figure):
-                return
-            self._disagreement_strips[words, t] = figure
+        needed += symptoms[_FIRST_SYMPTOMS:]
+        lethal = [
+            self._of_episode(rank, one, "")
+            for rank, (name, episodes) in enumerate(self._measures.episodes.items())
+            for one in sorted(episodes, key=lambda one: -one.duration_s)[:_MOST_CONSIDERED]
+            if name in LETHAL and not any(shown.place == (rank, one.onset_t) for shown in needed)
+        ]
+        disagreements = self._comparison.disagreements if self._comparison else {}
+        wrong = [
+            Exhibit(
+                (300 + rank, times[0]),
+                f"<b>{words}</b>, {self._when(times[0])}",
+                times[0] - STRIP_S / 2,
+                [(times[0], "here")],
+            )
+            for rank, (words, times) in enumerate(disagreements.items())
+        ]
+        return needed, [one for pair in zip_longest(lethal, wrong[:6]) for one in pair if one]
 
-    def _strips_of(self, episode: Episode) -> str:
-        """The onset, and the moment of the alarm. A high alarm also shows what led up to it."""
-        alarm = episode.raised
-        pointers = [(alarm.onset_t, "onset")] * (alarm.onset_t < alarm.t) + [(alarm.t, "alarm")]
-        lead_in_s = _HIGH_LEAD_IN_S if alarm.priority == "high" else _LEAD_IN_S
-        first_t = max(min(alarm.onset_t - lead_in_s, alarm.t - STRIP_S + 1), 0)
-        starts = [first_t]
-        if alarm.t > first_t + STRIP_S or (
-            alarm.priority == "high" and first_t + STRIP_S < self._study.seconds
+    def _extremes(self, rank: int, episodes: list[Episode]) -> Iterator[Exhibit]:
+        rated = sorted((one for one in episodes if one.heart_rate), key=lambda one: one.heart_rate or 0)
+        roles = {"longest": max(episodes, key=lambda one: one.duration_s)}
+        if rated:
+            ends = [("fastest", rated[-1]), ("slowest", rated[0])]
+            roles |= ends[::-1] if "brady" in episodes[0].name else ends
+        for episode in dict.fromkeys(roles.values()):
+            words = " and ".join(role for role, one in roles.items() if one is episode)
+            yield self._of_episode(rank, episode, f", the {words} of {len(episodes):,}" * (len(episodes) > 1))
+
+    def _of_episode(self, rank: int, episode: Episode, role: str) -> Exhibit:
+        start, end = episode.span
+        beats = f", {counted(episode.beats, 'beat')} at {rate(episode)}" * bool(episode.heart_rate)
+        false = ' <span class="false">Not in the reference.</span>' * bool(
+            self._comparison and self._comparison.is_false(episode)
+        )
+        caption = (
+            f"<b>{title(episode.name)}</b>{role}: {duration(episode.duration_s)}"
+            f"{beats}, {self._when(start)}.{false}"
+        )
+        lead_in_s = (STRIP_S - episode.duration_s) / 2 if episode.duration_s < STRIP_S - 0.5 else _LEAD_IN_S
+        return Exhibit((rank, start), caption, start - lead_in_s, [(start, "onset"), (end, "end")])
+
+    def _marked(self) -> Iterator[Exhibit]:
+        for t, note in self._symptoms:
+            caption = (
+                f"<b>Marked symptom</b>{f' “{text(note)}”' * bool(note)}, "
+                f"{self._when(t)}, {rhythm_before(self._measures, t)}."
+            )
+            yield Exhibit((100, t), caption, t - STRIP_S + 0.5, [(t, "marked")])
+
+    def _rates(self) -> Iterator[Exhibit]:
+        """Those that no episode's strip shows."""
+        measures = self._measures
+        for rank, (words, one) in enumerate(
+            {"Highest": measures.whole.highest, "Lowest": measures.whole.lowest}.items()
         ):
-            follows_on = alarm.t <= first_t + 2 * STRIP_S
-            starts.append(first_t + STRIP_S if follows_on else alarm.t - STRIP_S + 1)
-        skipped_s = starts[-1] - first_t - STRIP_S
-        between = f'<p class="small">{duration(skipped_s)} are not shown.</p>' if skipped_s > 0.01 else ""
-        return between.join(self._strip(start_t, pointers) for start_t in starts)
+            if one and not one.episode:
+                caption = f"<b>{words} heart rate</b>, {whole_bpm(one.bpm, None)} bpm, {self._when(one.t)}."
+                yield Exhibit((200 + rank, one.t), caption, one.t - STRIP_S / 2)
+        if (gap := measures.longest_rr()) and gap.seconds <= measures.study.method.limits.pause_s:
+            caption = f"<b>Longest RR</b>, {gap.seconds:.2f} s, {self._when(gap.start)}."
+            yield Exhibit((202, gap.start), caption, gap.start - (STRIP_S - gap.seconds) / 2)
+        busy = [one.span for one in measures.study.episodes] + measures.unmonitored
+        if usual := next((one for one in measures.beats.matching("N{12}") if not one.overlaps(busy)), None):
+            yield Exhibit(
+                (203, usual.start), f"<b>Outside any episode</b>, {self._when(usual.start)}.", usual.start + 1
+            )
 
-    def _strip(self, start_t: float, pointers: Sequence[Mark] = ()) -> str:
-        start_t, tape, comparison = max(start_t, 0), self._study.tape, self._comparison
-        span = (start_t, start_t + STRIP_S)
-        reference = comparison.beats(*span) if comparison and comparison.matrix else None
-        ecg_mv = tape.ecg_mv(start_t, STRIP_S)
+    def _clamped(self, start_t: float) -> float:
+        span = self._measures.span
+        return max(min(start_t, span.end - STRIP_S), span.start)
+
+    def _ecg_mv(self, start_t: float) -> np.ndarray:
+        return self._tape.ecg_mv(start_t, min(start_t + STRIP_S, self._measures.span.end))
+
+    def _strip(self, start_t: float, pointers: Sequence[Mark], paper: Paper | None = None) -> str:
+        span, beats = Span(start_t, start_t + STRIP_S), self._measures.study.journal.beats
         return draw_strip(
-            ecg_mv,
+            self._ecg_mv(start_t),
             start_t,
             self._clock.time(start_t),
-            tape.beats(*span),
-            reference,
+            [(one["t"], chr(int(one["label"]))) for one in beats[slice(*beats["t"].searchsorted(span))]],
+            self._comparison.beats(*span) if self._comparison else None,
             pointers,
-            pulse_t=tape.pacing_pulses(*span),
-            calibrated=self._study.calibrated,
+            pulse_t=self._tape.pacing_pulses(*span),
+            calibrated=self._measures.study.calibrated,
+            paper=paper,
         )
 
     def _when(self, t: float) -> str:
-        return f"{self._clock.day_and_time(t)} (second {t:.1f})"
+        return f"at {self._clock.day_and_time(t)}"
 
 
-def _figure(caption: str, strips: str, anchor: str = "") -> str:
-    named = f' id="{anchor}"' if anchor else ""
-    return f"<figure{named}><figcaption>{caption}</figcaption>{strips}</figure>"
+def _paginate(exhibits: list[tuple[Exhibit, float]]) -> list[list[Exhibit]]:
+    pages: list[list[Exhibit]] = []
+    room_mm = 0.0
+    for exhibit, height_mm in exhibits:
+        if height_mm > room_mm:
+            room_mm = _PAGE_MM - _HEADING_MM * (not pages)
+            pages.append([])
+        pages[-1].append(exhibit)
+        room_mm -= height_mm
+    return pages

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from monitor.analysis.rhythm.spans import stretches
 from monitor.analysis.timing import RATE_HZ
-from monitor.reports.holter.tape import Mark
+
+Mark = tuple[float, str]
 
 MM_PER_S, MM_PER_MV = 25, 10
 # With the calibration pulse this is 185 mm, which fits both A4 and Letter.
@@ -33,6 +35,25 @@ GRID = (
 )
 
 
+class Paper(NamedTuple):
+    above_mm: int  # of the baseline
+    below_mm: int
+    mm_per_mv: float = MM_PER_MV
+
+    @classmethod
+    def fitting(cls, ecg_mv: np.ndarray, mm_per_mv: float = MM_PER_MV, spare_percent: float = 0.0) -> "Paper":
+        """It grows to fit the trace, as the gain must not change unasked."""
+        seen_mv = np.r_[ecg_mv[~np.isnan(ecg_mv)], 0.0]
+        low_mv, high_mv = np.percentile(seen_mv, (spare_percent, 100 - spare_percent))
+        sides_mm = (mm_per_mv * max(high_mv, 1.2), -mm_per_mv * min(low_mv, -0.2))
+        above_mm, below_mm = (min(5 * math.ceil((mm + 0.5) / 5), _FURTHEST_MM) for mm in sides_mm)
+        return cls(above_mm, below_mm, mm_per_mv)
+
+    def height_mm(self, has_reference: bool) -> int:
+        """Of the whole strip, with its words."""
+        return _TEXT_ROW_MM + self.above_mm + self.below_mm + 4 * has_reference + 4
+
+
 def draw_strip(
     ecg_mv: np.ndarray,
     start_t: float,
@@ -43,16 +64,13 @@ def draw_strip(
     *,
     pulse_t: Sequence[float] = (),
     calibrated: bool = True,
+    paper: Paper | None = None,
 ) -> str:
-    """The paper grows to fit the trace, as the gain must never change."""
-    seen_mv = ecg_mv[~np.isnan(ecg_mv)]
-    above_mm, below_mm = MM_PER_MV * seen_mv.max(initial=1.3), -MM_PER_MV * seen_mv.min(initial=-0.5)
-    baseline, below = (min(5 * math.ceil((mm + 1) / 5), _FURTHEST_MM) for mm in (above_mm, below_mm))
-    paper_mm = baseline + below
-    foot = _TEXT_ROW_MM + paper_mm + (0 if reference is None else 4)
-    scale = f"{MM_PER_S} mm/s, " + (f"{MM_PER_MV} mm/mV" if calibrated else "uncalibrated")
-    if max(above_mm, below_mm) > _FURTHEST_MM:
-        scale = f"cut off at ±{_FURTHEST_MM / MM_PER_MV} mV; {scale}" if calibrated else f"cut off; {scale}"
+    baseline, below, gain = paper = paper or Paper.fitting(ecg_mv)
+    paper_mm, foot = baseline + below, paper.height_mm(reference is not None) - 4
+    scale = f"{MM_PER_S} mm/s, " + (f"{gain:g} mm/mV" if calibrated else "uncalibrated")
+    if (gain * ecg_mv > baseline).any() or (gain * ecg_mv < -below).any():
+        scale = f"cut off at the edge; {scale}"
 
     def x_of(t: float) -> float:
         return round(_PULSE_MM + (t - start_t) * MM_PER_S, 2)
@@ -60,10 +78,10 @@ def draw_strip(
     parts = [
         f'<svg y="{_TEXT_ROW_MM}" width="{WIDTH_MM}" height="{paper_mm}"><use href="#grid"/>',
         *_gaps(ecg_mv, paper_mm),
-        f'<path class="pulse" d="M0 {baseline}h2.5v-{MM_PER_MV}h5v{MM_PER_MV}h2"/>' * calibrated,
+        f'<path class="pulse" d="M0 {baseline}h2.5v-{gain:g}h5v{gain:g}h2"/>' * calibrated,
         *(f'<path class="pacer" d="M{x_of(t)} 0V{paper_mm}"/>' for t in pulse_t),
         f'<path class="ecg" transform="translate({_PULSE_MM} {baseline})',
-        f' scale({MM_PER_S / RATE_HZ} {-MM_PER_MV / _STEPS_PER_MV})" d="{_trace(ecg_mv)}"/></svg>',
+        f' scale({MM_PER_S / RATE_HZ} {-gain / _STEPS_PER_MV})" d="{_trace(ecg_mv)}"/></svg>',
         *(f'<text class="beat {label}" x="{x_of(t)}" y="4">{label}</text>' for t, label in beats),
     ]
     if reference is not None:
@@ -74,7 +92,7 @@ def draw_strip(
     for t, words in pointers:
         if start_t <= t <= start_t + STRIP_S:
             x = x_of(t)
-            # Words go to the left of an onset, so that an alarm just after it has room for its own.
+            # Words go to the left of an onset, so that an end just after it has room for its own.
             side = "end" if (words == "onset" and x > 25) or x > WIDTH_MM - 15 else "start"
             parts.append(
                 f'<path class="pointer" d="M{x} {_TEXT_ROW_MM + paper_mm}l-1.2 0 1.2-2.4 1.2 2.4z"/>'
@@ -92,15 +110,10 @@ def draw_strip(
     )
 
 
-def _stretches(mask: np.ndarray) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(pairwise(edges))[::2]
-
-
 def _trace(ecg_mv: np.ndarray) -> str:
     """Every sample is drawn, and no line crosses a gap."""
     lines = []
-    for first, stop in _stretches(~np.isnan(ecg_mv)):
+    for first, stop in stretches(~np.isnan(ecg_mv)):
         steps = np.round(ecg_mv[first:stop] * _STEPS_PER_MV).astype(int)
         moves = " ".join(f"1 {rise}" for rise in np.diff(steps).tolist()).replace(" -", "-")
         lines.append(f"M{first} {steps[0]}l{moves or '0 0'}")
@@ -109,7 +122,7 @@ def _trace(ecg_mv: np.ndarray) -> str:
 
 def _gaps(ecg_mv: np.ndarray, paper_mm: int) -> list[str]:
     """Bare paper could be taken for a standstill."""
-    spans = [(first, stop, "not monitored") for first, stop in _stretches(np.isnan(ecg_mv))]
+    spans = [(first, stop, "no signal") for first, stop in stretches(np.isnan(ecg_mv))]
     if ecg_mv.size < STRIP_S * RATE_HZ:
         spans.append((ecg_mv.size, STRIP_S * RATE_HZ, "end of recording"))
     parts = []

@@ -23,13 +23,13 @@ OPENING_BYTES = 1 << 20
 
 def open_capture(path: Path, options: InputOptions) -> Recording:
     """The samples in a capture of `options.protocol`."""
-    return _Capture(path, options)
+    capture = _Capture(path, options)
+    return Recording(path.stem, str(path.resolve()), capture.rate_hz, capture.calibrated, capture.blocks)
 
 
 class _Capture:
     def __init__(self, path: Path, options: InputOptions) -> None:
         self._path, self._options = path, options
-        self.name, self.location = path.stem, str(path.resolve())
         decoder = self._decoder()
         if not self._finds_samples(decoder):
             hint = self._hint() or (f"; {decoder.last_warning}" if decoder.last_warning else "")

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
+from monitor.sources.block import About
 from monitor.sources.options import InputOptions, mv_per_unit
 
 log = logging.getLogger(__name__)
@@ -21,15 +22,24 @@ PIECE_BYTES = 1 << 18
 PIECE_SAMPLES = 1 << 16
 # One frame, or EDF data record, is the least that can be read at a time.
 MAX_FRAME_BYTES = 1 << 24
-# A longer gap is a clock that was set, or damage. Analysing years of nothing would never end.
-MAX_GAP_S = 7 * 86_400
+# Of all gaps together, and less above this rate. More is a clock that was set, or damage.
+MAX_GAPS_S, _HIGHEST_USUAL_HZ = 7 * 86_400, 1024
 # Stands for a gap of unknown length, so that no RR interval spans it.
 SEAM_S = 1.0
 # An AD8232 read with 10 bits at 3.3 V, the usual source of bare counts.
 NOMINAL_MV_PER_COUNT = 0.00293
 
-_UNIT_WORDS = {"volt": 1e3, "millivolt": 1.0, "microvolt": 1e-3, "nanovolt": 1e-6, "nv": 1e-6}
-_NO_UNIT = re.compile(r"adu|adc|counts?|raw|lsb|bits?|a\.?u\.?|n\.?u\.?|samples?|-|")
+_UNIT_WORDS = {
+    word: mv
+    for words, mv in {
+        "volt вольт ボルト 伏 伏特 볼트": 1e3,
+        "millivolt milivolt milivoltio мв милливольт ミリボルト 毫伏 밀리볼트": 1.0,
+        "microvolt mikrovolt microvoltio мкв микровольт マイクロボルト 微伏 마이크로볼트": 1e-3,
+        "nanovolt nv": 1e-6,
+    }.items()
+    for word in words.split()
+}
+_NO_UNIT = re.compile(r"adu|adc|counts?|raw|lsb|bits?|a\.?u\.?|n\.?u\.?|no[ _]units?|samples?|-|")
 
 
 class Lead(NamedTuple):
@@ -37,6 +47,7 @@ class Lead(NamedTuple):
     # Millivolts from the start of the file, anew at each call. NaN is a missing sample.
     pieces: Callable[[], Iterator[Floats]]
     calibrated: bool
+    about: About
     # Whether infinity in a piece is `block.LEADS_OFF`. Otherwise it is one more missing sample.
     marks_leads_off: bool = False
 
@@ -45,14 +56,14 @@ class Notes:
     """Warnings about one file. Each kind is given once, however often its cause recurs."""
 
     def __init__(self, label: str) -> None:
-        self._label = label
+        self.label = label
         self._given: set[str] = set()
 
     def warn(self, template: str, *values: object) -> None:
         if template not in self._given:
             self._given.add(template)
             # Text from a file must not reach a terminal as control codes.
-            text = f"{self._label}: {template % values}"
+            text = f"{self.label}: {template % values}"
             log.warning("%s", "".join(char if char.isprintable() else "?" for char in text))
 
 
@@ -101,11 +112,18 @@ def check_signal_count(count: int) -> None:
         raise InputError("the record holds no signals")
 
 
-def gap(seconds: float, rate_hz: float, notes: Notes) -> Iterator[Floats]:
-    """The missing samples for a jump in a file's clock."""
-    if not 0 <= seconds <= MAX_GAP_S:
-        notes.warn("its clock jumps by %+g s, which is read as a gap of %g s", seconds, SEAM_S)
-        seconds = SEAM_S
-    count = round(seconds * rate_hz)
-    for start in range(0, count, PIECE_SAMPLES):
-        yield np.full(min(PIECE_SAMPLES, count - start), np.nan)
+class Gaps:
+    """The missing samples for the jumps in a file's clock, in one pass over it."""
+
+    def __init__(self, rate_hz: float, notes: Notes) -> None:
+        self.rate_hz, self.notes = rate_hz, notes
+        self._left = MAX_GAPS_S * min(rate_hz, _HIGHEST_USUAL_HZ)
+
+    def of(self, seconds: float) -> Iterator[Floats]:
+        if not 0 <= seconds * self.rate_hz <= max(self._left, SEAM_S * self.rate_hz):
+            self.notes.warn("its clock jumps by %+g s, which is read as a gap of %g s", seconds, SEAM_S)
+            seconds = SEAM_S
+        count = round(seconds * self.rate_hz)
+        self._left -= count
+        for start in range(0, count, PIECE_SAMPLES):
+            yield np.full(min(PIECE_SAMPLES, count - start), np.nan)

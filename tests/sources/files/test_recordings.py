@@ -130,9 +130,9 @@ def test_low_rates_get_a_warning(tmp_path, caplog, rate_hz, is_low):
     assert ("is low" in caplog.text) == is_low
 
 
-@pytest.mark.parametrize("rate_hz", [49.9, 4097])
+@pytest.mark.parametrize("rate_hz", [49.9, 48_001])
 def test_rates_past_the_limits_are_refused(tmp_path, rate_hz):
-    with pytest.raises(InputError, match="50 to 4096 Hz"):
+    with pytest.raises(InputError, match="50 to 48000 Hz"):
         read(save_wfdb(tmp_path, [1, 2], rate_hz))
 
 
@@ -141,7 +141,8 @@ def test_rates_past_the_limits_are_refused(tmp_path, rate_hz):
     [
         (b"", "no samples"),
         (b"PK\x03\x04", "spreadsheet"),
-        (b"\x1f\x8b\x08", "unpack"),
+        (b"\x1f\x8b\x07" + bytes(20), "gzip"),
+        (b"BZh91AY", "unpack"),
         (b"%PDF-1.7", "PDF"),
         (bytes(range(256)), "--protocol"),
         (b"Dear doctor,\nhere it is.\n", "no table"),

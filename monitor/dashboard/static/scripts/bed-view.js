@@ -4,6 +4,7 @@ import { Controls, closeDialogs } from "./controls.js";
 import { drawStrip, drawTrend, saveStrip } from "./charts.js";
 import { find, make, setList, setText } from "./dom.js";
 import { ask } from "./feed.js";
+import { Night } from "./night.js";
 import { Tile } from "./tile.js";
 import { UNKNOWN, alarmName, markedName, minutesAndSeconds, timeOfDay } from "./words.js";
 
@@ -37,6 +38,8 @@ export class BedView {
   #trendMarks = [];
 
   constructor() {
+    const night = new Night((alarm) => this.#openStrip(alarm));
+    find("#open-night").onclick = () => night.open(this.#bed);
     find("#trend").onclick = ({ offsetX }) => this.#openNearest(offsetX);
     addEventListener("resize", () => (this.#trendDueMs = 0));
     for (const button of find("#spans").children) {

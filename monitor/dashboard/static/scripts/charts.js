@@ -30,7 +30,7 @@ export function drawTrend(canvas, { low, high, pvc_per_min: pvcs, gaps, start_s:
   };
 
   const xOf = (unixS) => left + (Math.max(0, unixS - startS) / (endS - startS)) * (width - left);
-  const shownGaps = gaps.filter((gap) => (gap.ended_s ?? endS) > startS);
+  const shownGaps = gaps.filter((gap) => (gap.ended_s ?? endS) > startS && gap.time_s < endS);
   if (shownGaps.length) write("Grey: not heard", width, 12, "right");
   context.fillStyle = "#94a4b433";
   for (const { time_s: fromS, ended_s: toS } of shownGaps) {

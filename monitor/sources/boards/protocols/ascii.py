@@ -13,6 +13,7 @@ from monitor.sources.boards.protocols.converter import FEWEST_LEVELS, Converter
 from monitor.sources.boards.protocols.thousands import ThousandsWatch
 from monitor.sources.boards.protocols.unchecked import MISSING, Sample, UncheckedDecoder
 from monitor.sources.boards.retime import Retimer
+from monitor.sources.files.lead_choice import is_ecg
 from monitor.sources.options import InputOptions
 
 MAX_LINE_BYTES = 64
@@ -30,6 +31,9 @@ LINES_TO_ADAPT = 8
 _NO_NUMBERS: tuple[list[bytes], ...] = ([], [b"!"])
 _FIELD = rb"(?:[-+]?\d+(?:\.\d*)?|!)"
 _SEPARATOR = re.compile(rb"[,;\s]+")
+_LABEL = re.compile(rb">?([A-Za-z_][\w.()-]*) ?:\s*")
+_CLOCK_LABEL = re.compile(rb"t|ms|us|time\w*|millis|micros", re.IGNORECASE)
+_LONGEST_STEP = 20
 _LINE = re.compile(_FIELD + rb"(?:[,;\s]+" + _FIELD + rb")*")
 
 
@@ -51,6 +55,8 @@ class AsciiDecoder(UncheckedDecoder):
         self._converter = Converter(options.mv_per_count)
         self._nominal_mv_per_count = NOMINAL_RANGE_MV / FEWEST_LEVELS
         self._has_stamp: bool | None = None
+        self._has_named_ecg = self._has_rising_label = False
+        self._last_stamp = b""
         self._thousands = ThousandsWatch(options)
 
     def _release_waiting(self) -> None:
@@ -74,6 +80,8 @@ class AsciiDecoder(UncheckedDecoder):
         text = line.strip(b" \t,;") if len(line) <= MAX_LINE_BYTES else b"?"
         if not text:
             return
+        if b":" in text and not (text := self._without_labels(text)):
+            return
         fields = text.split(b",")
         if not all(map(bytes.isdigit, fields)):  # Most lines need no pattern.
             fields = _SEPARATOR.split(text) if _LINE.fullmatch(text) else []
@@ -82,6 +90,36 @@ class AsciiDecoder(UncheckedDecoder):
         else:
             self._streak = 0
         self._read_fields([] if self._has_thousands_separator(text) else fields)
+
+    def _without_labels(self, text: bytes) -> bytes:
+        """Of `label:value` pairs, as Arduino's plotter takes them. Empty for a line about something else."""
+        labels = _LABEL.findall(text)
+        named = [index for index, label in enumerate(labels) if is_ecg(label.decode())]
+        self._has_named_ecg |= bool(named)
+        if labels and not named and self._has_named_ecg:
+            return b""
+        values = _SEPARATOR.split(_LABEL.sub(b" ", text).strip())
+        if named and not self._lead and len(values) == len(labels):
+            # A clock is known by its place, and the ECG is the first value.
+            clocks = [
+                value for value, label in zip(values, labels, strict=True) if _CLOCK_LABEL.fullmatch(label)
+            ]
+            values = (
+                [*clocks[:1], values[named[0]]]
+                if clocks and self._is_rising(clocks[0])
+                else [values[named[0]]]
+            )
+        return b";".join(values) or b"?"
+
+    def _is_rising(self, stamp: bytes) -> bool:
+        """A `t` that stays the same is the time between two samples."""
+        self._has_rising_label |= (
+            self._last_stamp.isdigit()
+            and stamp.isdigit()
+            and int(stamp) > int(self._last_stamp) > _LONGEST_STEP
+        )
+        self._last_stamp = stamp
+        return self._has_rising_label
 
     def _has_thousands_separator(self, text: bytes) -> bool:
         # Whoever picks a later lead knows that there are columns. At first, 1,512 may be a stamp and a value.

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from enum import Enum, auto
 
@@ -10,14 +10,17 @@ import numpy as np
 
 from monitor.sources.files.lead import Floats
 
+_ENOUGH_EXAMPLES = 5000
 _QUOTES = " \t\"'\N{NO-BREAK SPACE}"
 _MISSING = {"", "-", "!", "?", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf"}
-# Marks that only ever group digits, and other spellings (the last two full-width) of a sign or point.
+# Marks that only ever group digits, and full-width, Arabic and other spellings of a sign or point.
 _PLAIN = str.maketrans(
-    {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\uff0d": "-", "\uff0e": "."}
-    | dict.fromkeys("\"'\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}")
+    {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\uff0d": "-", "\uff0e": ".", "\u066b": "."}
+    | dict.fromkeys(
+        "\"'\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\u200e\u200f\u061c"
+    )
 )
-_NUMBER = re.compile(r"[-+]?(\d+([., ]\d{3})*([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?((\d{1,3}([., ]\d{3})+|\d+)([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _DATE = r"(?:\d{1,4}[-/. ]\w{1,9}[-/. ]|[a-z]{3,9} \d\d?,? )\d{1,4}"
 _CLOCK = re.compile(
@@ -50,32 +53,33 @@ def kind_of(cell: str) -> Kind:
     return Kind.CLOCK if _CLOCK.fullmatch(text) else Kind.TEXT
 
 
-def number_reader(examples: Sequence[str]) -> Callable[[Sequence[str]], Floats]:
+class NumberReader:
     """Reads a column that is written like these cells of it. What is no finite number becomes NaN."""
-    texts = [text for cell in examples if _NUMBER.fullmatch(text := unquote(cell)[:64].translate(_PLAIN))]
-    has_decimal_comma = _decimal_mark(texts) == ","
-    marks = _PLAIN | str.maketrans({".": None, ",": "."} if has_decimal_comma else {",": None})
-    # A stray mark of the other kind must not turn 0.5 into 5.
-    grouping = re.escape("." if has_decimal_comma else ",")
-    stray = re.compile(rf"{grouping}(?!\d{{3}}(?!\d))|(?<!\d)0{grouping}")
 
-    def read_one(cell: str) -> float:
-        text = unquote(cell)
-        try:
-            if " " in text and _NUMBER.fullmatch(text.translate(_PLAIN)):
-                text = text.replace(" ", "")
-            return math.nan if stray.search(text) else float(text.translate(marks))
-        except ValueError:
-            return math.nan
+    def __init__(self, examples: Sequence[str]) -> None:
+        some = examples[:: len(examples) // _ENOUGH_EXAMPLES + 1]
+        texts = [text for cell in some if _NUMBER.fullmatch(text := unquote(cell)[:64].translate(_PLAIN))]
+        self.is_plain = _decimal_mark(texts) == "."
+        self._marks = _PLAIN | str.maketrans({",": None} if self.is_plain else {".": None, ",": "."})
+        # A stray mark of the other kind must not turn 0.5 into 5.
+        grouping = re.escape("," if self.is_plain else ".")
+        self._stray = re.compile(rf"{grouping}(?!\d{{3}}(?!\d))|(?<!\d)0{grouping}")
 
-    def read(cells: Sequence[str]) -> Floats:
+    def __call__(self, cells: Sequence[str]) -> Floats:
         try:
-            values = np.fromiter(map(read_one if has_decimal_comma else float, cells), np.float64, len(cells))
+            values = np.fromiter(map(float if self.is_plain else self._read, cells), np.float64, len(cells))
         except ValueError:
-            values = np.fromiter(map(read_one, cells), np.float64, len(cells))
+            values = np.fromiter(map(self._read, cells), np.float64, len(cells))
         return np.where(np.isfinite(values), values, np.nan)
 
-    return read
+    def _read(self, cell: str) -> float:
+        text = unquote(cell)
+        try:
+            if " " in text and _NUMBER.fullmatch(text[:64].translate(_PLAIN)):
+                text = text.replace(" ", "")
+            return math.nan if self._stray.search(text) else float(text.translate(self._marks))
+        except ValueError:
+            return math.nan
 
 
 def _decimal_mark(texts: Sequence[str]) -> str:

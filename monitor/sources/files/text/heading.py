@@ -1,117 +1,144 @@
-"""What the lines above a text file's table say: the columns' names and units, and the sample rate."""
+"""What the lines above a table say: its columns' names and units, the rate, the date and the patient."""
 
-import json
 import re
-from dataclasses import dataclass, field
-from enum import Enum, auto
+import unicodedata
+from contextlib import suppress
+from datetime import datetime
 
 from monitor.errors import InputError
-from monitor.sources.files.lead import is_count_unit, voltage_mv
+from monitor.input_limits import MAX_INPUT_HZ
+from monitor.sources.files.columns.sheet import Column, Role, Sheet, is_time_name, is_unit, seconds_per_unit
+from monitor.sources.files.lead import Notes, voltage_mv
+from monitor.sources.files.lead_choice import is_ecg
 from monitor.sources.files.text.cells import Kind, kind_of, unquote
-from monitor.sources.files.text.table import Table
+from monitor.sources.files.text.table import DECIMAL_COMMA_ADVICE, Table
+from monitor.sources.options import LOW_RATE_HZ
 
-_SECONDS = {
-    r"s|secs?|seconds?": 1.0,
-    r"ms|msecs?|millis|milliseconds?": 1e-3,
-    r"[uμ]s|[uμ]secs?|micros|microseconds?": 1e-6,
-    r"ns|nsecs?|nanos|nanoseconds?": 1e-9,
-    r"min|minutes?": 60.0,
-    r"hours?": 3600.0,
-}
-_TIME_NAME = re.compile(r"time|elapsed|zeit|temps|tempo|tiempo|tijd|czas|^(t|ts|tid|date|clock)$")
-_COUNTER_NAME = re.compile(
-    r"(sample|row|frame|packet)s?[ _]*(#|no\.?|nr|num|number|index|idx|id|count|counter)?"
-    r"|#|n|no\.?|nr|index|idx|id|n?seq|counter|unnamed: 0"
-)
+_MARKS = "#%/\ufeff "
+_SETTING = re.compile(r"""([^,;:=\t]{1,60})[,;:=\t]+[\s"']*(.{0,80}?)[\s"',;]*""")
 _CLOCK_UNIT = re.compile(r"[hms:.]*:[hms:.]+( [dmy/]+)?")
-_UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:/| in )\s*(\S+))", re.IGNORECASE)
-_NUMBER = r"(\d{1,9}(?:[.,]\d+)?)"
+_NUMBER = r"(\d{1,9}(?:[.,\u066b]\d+)?)"
 _RATE_NAME = (
     r"sampl(?:e|ing)[ _-]?(?:rate|freq)|samples per sec|(?<![a-z])(?:fs|srate)(?![a-z])|^\W*rate\b"
-    r"|abtast|messrate|chantillon|muestreo|campionamento|amostragem"
+    r"|abtast|messrate|chantillon|muestreo|campionamento|amostragem|дискретизац|采样|採樣|取樣|サンプ|샘플"
 )
 _RATE = re.compile(rf"(?:{_RATE_NAME})(\D{{0,30}}?){_NUMBER}\W{{0,2}}(khz)?")
-# Apple Health translates the name of the field, but spells the unit out.
-_RATE_IN_HERTZ = re.compile(rf"{_NUMBER}\s*h[ea]rt?z")
+_INTERVAL = re.compile(rf"(?:sampl\w+[ _])?(?:interval|period)\W+{_NUMBER} ?(\w+)\W*")
+# Apple Health translates the name of the field, and spells the unit out.
+_IN_HERTZ = re.compile(rf"{_NUMBER}\s*(?:h[eaé]r[tc]|гер[цт]|гц|赫|ヘルツ|헤르츠|هرتز|הרץ|เฮิรตซ์|हर्ट्|χερτζ)")
+_IN_OTHER_SCRIPT = re.compile(rf"{_NUMBER}\s*[^\W\d\x00-\u024f][^\d/]*")
+_NO_RATE = re.compile("filter|notch|mains|pass|фильтр|滤波|フィルタ")
+_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?( ?[-+]\d\d:?\d\d|Z)?")
 
 
-class Role(Enum):
-    SIGNAL = auto()
-    TIME = auto()
-    COUNTER = auto()
-    OTHER = auto()
+def describe(sheet: Sheet, table: Table, notes: Notes) -> None:
+    lines = [_plain(line) for line in table.heading if line.strip(' \t,;|"')]
+    settings = [
+        (found[1].strip().casefold(), found[2]) for line in lines if (found := _SETTING.fullmatch(line))
+    ]
+    if len(sheet.columns) == 1:
+        _name_lone_column(sheet.columns[0], lines, settings)
+    else:
+        _name_columns(sheet.columns, table)
+    units = [
+        value for key, value in settings if voltage_mv(value) and (value.upper() != "V" or "unit" in key)
+    ]
+    for column in sheet.columns:
+        if len(sheet.columns) > 1:
+            column.take_role_from_name()
+        if column.role is Role.SIGNAL and units:
+            column.unit = column.unit or units[-1]
+    sheet.rates_hz = {rate_hz for line in lines if (rate_hz := _rate_hz(line.casefold()))} or _likely_rate(
+        settings, notes
+    )
+    with suppress(ValueError, StopIteration):
+        moment = next(found[0] for line in lines if (found := _MOMENT.search(line)))
+        sheet.start_time = datetime.fromisoformat(re.sub(" (?=[-+])", "", moment))
+    people = (
+        value for key, value in settings if key in ("name", "patient", "patient name") and not is_ecg(value)
+    )
+    sheet.patient = next(people, "") if len(sheet.columns) == 1 else ""
 
 
-@dataclass
-class Column:
-    index: int
-    name: str = ""
-    unit: str = ""
-    role: Role = Role.SIGNAL
-    # Known only from a vendor's own heading:
-    mv_per_count: float | None = None  # from nominal gains
-    zero_count: float = 0.0
-    counts_to: int | None = None  # where a counter starts again at 0
+def _plain(line: str) -> str:
+    """Without marks of comment and of direction, and with full-width signs as plain ones."""
+    text = unicodedata.normalize("NFKC", line[:500])
+    return "".join(char for char in text if unicodedata.category(char) != "Cf").strip().lstrip(_MARKS)
 
 
-@dataclass
-class Heading:
-    columns: list[Column]
-    rates_hz: set[float] = field(default_factory=set)
-    ecg_name: str | None = None
-
-
-def seconds_per_unit(unit: str) -> float | None:
-    """PhysioNet gives the unit of a column of sample numbers as, say, `0.004 sec`."""
-    factor, _, word = unit.casefold().strip().rpartition(" ")
-    seconds = next((value for pattern, value in _SECONDS.items() if re.fullmatch(pattern, word)), None)
-    if seconds and factor:
-        return seconds * float(factor) if re.fullmatch(r"\d*\.?\d+", factor) else None
-    return seconds
-
-
-def read_heading(table: Table) -> Heading:
-    lines = [line.strip().lstrip("#%/\ufeff ") for line in table.heading if line.strip(' \t,;|"')]
-    if any("opensignals text file format" in line.lower() for line in lines):
-        return _opensignals(lines, len(table.kinds))
-    columns = [Column(index) for index in range(len(table.kinds))]
-    _name_columns(columns, table)
-    stated_unit = next((unit for line in reversed(lines) if (unit := _unit_of_file(line))), "")
-    for column, kind in zip(columns, table.kinds, strict=True):
-        column.role = _role(column, kind) if len(columns) > 1 else Role.SIGNAL
-        if column.role is Role.SIGNAL:
-            column.unit = column.unit or stated_unit
-    return Heading(columns, {rate_hz for line in lines if (rate_hz := _rate_hz(line.casefold()))})
+def _name_lone_column(column: Column, lines: list[str], settings: list[tuple[str, str]]) -> None:
+    named = [
+        value
+        for key, value in settings
+        if key.startswith("label") or (is_ecg(value) and not voltage_mv(value))
+    ]
+    is_above_settings = False
+    for line in reversed(lines):
+        text = unquote(line).strip(",; ")[:200]
+        is_above_settings |= bool(_SETTING.fullmatch(text))
+        if is_above_settings and named:
+            break
+        if _SETTING.fullmatch(text) or kind_of(text) is not Kind.TEXT or not text.strip("-=_ "):
+            continue
+        if not is_unit(text.strip("()[]")):
+            if is_ecg(text) or not is_above_settings:  # Else it is a title, or a setting with no value.
+                column.set_name(text)
+            return
+        column.unit = text.strip("()[]")
+    column.name = named[-1] if named else ""
 
 
 def _name_columns(columns: list[Column], table: Table) -> None:
-    """From the bottom up: a row of units may stand below the names, and anything at all above them."""
+    """From the bottom up: units, ranges and the like may stand below the names, and anything above."""
+    rows: list[list[str]] = []
     for line in reversed(table.heading):
-        text = line.lstrip("#%/\ufeff ")
-        cells = [unquote(cell)[:200] for cell in ([text] if len(columns) == 1 else table.split(text))]
-        is_full_width = len(cells) == len(columns) and sum(map(bool, cells)) > 1
-        while cells and not cells[-1]:
-            cells.pop()
-        if not any(cell.strip("-=_ ,;") for cell in cells):
-            continue
-        units = [cell.strip("()[] ,;") for cell in cells]
-        if len(cells) <= len(columns) and _are_units(units):
-            for column, unit in zip(columns, units, strict=False):
-                column.unit = unit
-        elif _holds_a_value(cells):
-            continue
-        elif is_full_width or len(cells) >= len(columns):
-            if len(cells) > len(columns) and table.delimiter == " ":
-                continue  # a title, or names with spaces in them
-            for column, cell in zip(columns, cells, strict=False):
-                column.name, unit = _name_and_unit(cell.strip(",;"))
+        if cells := _cells_over(len(columns), line, table, is_nearest=not rows):
+            rows.append(cells)
+            if _are_names(cells):
+                break
+    names = next((row for row in rows[-1:] if _are_names(row)), None)
+    names = names or next((row for row in rows if not (_are_units(row) or _holds_a_value(row))), None)
+    for row in rows[: rows.index(names) if names else None]:
+        for column, cell in zip(columns, row, strict=False):
+            if is_unit(unit := cell.strip("()[] ,;")):
                 column.unit = column.unit or unit
-            return
-        elif table.delimiter == "," and 1 < len(cells) < len(columns) and _TIME_NAME.search(cells[0].lower()):
-            raise InputError(
-                f"{len(cells)} names head {len(columns)} columns; "
-                "if commas are also decimal marks, save the file with semicolons"
-            )
+    for column, cell in zip(columns, names or (), strict=False):
+        column.set_name(cell.strip(",;"))
+
+
+def _cells_over(width: int, line: str, table: Table, is_nearest: bool) -> list[str] | None:
+    """A cell for each column, if the line has them. A leading `key=` heads none."""
+    cells = [unquote(cell)[:200] for cell in table.split(line.lstrip(_MARKS))]
+    if len(cells) > 2 and cells[0].endswith(("=", ":")):
+        cells = cells[1:] if len(list(filter(None, cells))) > width else ["", *cells[1:]]
+    is_full_width = len(cells) == width and sum(map(bool, cells)) > 1
+    while cells and not cells[-1] and not is_full_width:
+        cells.pop()
+    if not any(cell.strip("-=_ ,;") for cell in cells):
+        return None
+    if len(cells) == width or (len(cells) > width and table.delimiter != " ") or _are_units(cells):
+        return cells  # Between spaces, a longer line is a title, or names with spaces in them.
+    if (
+        is_nearest
+        and table.delimiter == ","
+        and 1 < len(cells) < width
+        and is_time_name(cells[0])
+        and _are_names(cells)
+    ):
+        raise InputError(f"{len(cells)} names head {width} columns; {DECIMAL_COMMA_ADVICE}")
+    return None
+
+
+def _are_names(cells: list[str]) -> bool:
+    written = list(filter(None, cells))
+    has_voltage = any(voltage_mv(cell) and cell.upper() != "V" for cell in cells) and not is_time_name(
+        cells[0]
+    )
+    return (
+        len(set(written)) == len(written)
+        and all(re.search(r"[^\W\d]|#", cell) and not re.match(r"[-\d.,]+ ", cell) for cell in written)
+        and not (has_voltage or _are_units(cells) or _holds_a_value(cells))
+    )
 
 
 def _holds_a_value(cells: list[str]) -> bool:
@@ -122,100 +149,44 @@ def _holds_a_value(cells: list[str]) -> bool:
 
 
 def _are_units(cells: list[str]) -> bool:
-    is_time = [bool(seconds_per_unit(cell) or _CLOCK_UNIT.fullmatch(cell.lower())) for cell in cells]
-    if is_time[0] and any(voltage_mv(cell) and cell.upper() != "V" for cell in cells):  # V is also a lead.
+    units = [cell.strip("()[] ,;") for cell in cells]
+    is_time = [bool(seconds_per_unit(unit) or _CLOCK_UNIT.fullmatch(unit.lower())) for unit in units]
+    if is_time[0] and any(voltage_mv(unit) and unit.upper() != "V" for unit in units):  # V is also a lead.
         return True
-    return all(
-        time or voltage_mv(cell) or is_count_unit(cell) for time, cell in zip(is_time, cells, strict=True)
-    )
-
-
-def _name_and_unit(cell: str) -> tuple[str, str]:
-    if found := _UNIT_IN_NAME.fullmatch(cell):
-        unit = found[2] or found[3] or ""
-        if voltage_mv(unit) or seconds_per_unit(unit) or is_count_unit(unit):
-            return found[1] or cell, unit
-    # ecg_mV, timeMs and millis, but not lead V, aVs or T.
-    last = re.split(r"[ _.,;:-]|(?<=[a-z]{3})(?=[A-Z])", cell)[-1]
-    has_unit = (voltage_mv(last) and last.upper() not in ("V", "VS")) or seconds_per_unit(last)
-    return cell, last if has_unit else ""
-
-
-def _role(column: Column, kind: Kind) -> Role:
-    name = column.name.casefold()
-    if kind is Kind.CLOCK:
-        return Role.TIME
-    if seconds_per_unit(column.unit) or (_TIME_NAME.search(name) and not voltage_mv(column.unit)):
-        return Role.TIME
-    if kind is Kind.TEXT:
-        return Role.OTHER
-    return Role.COUNTER if _COUNTER_NAME.fullmatch(name) else Role.SIGNAL
-
-
-def _unit_of_file(line: str) -> str:
-    """From a line such as `Unit,µV`, in any language."""
-    found = re.fullmatch(r"""([^,;:=\t]{1,40})[,;:=\t][\s"']*(\w+)[\s"',;]*""", line)
-    if not found or not voltage_mv(found[2]):
-        return ""
-    return found[2] if found[2].upper() != "V" or "unit" in found[1].lower() else ""
+    return all(time or is_unit(unit) for time, unit in zip(is_time, units, strict=True))
 
 
 def _rate_hz(line: str) -> float | None:
+    if (found := _INTERVAL.fullmatch(line)) and (
+        seconds := _number(found[1]) * (seconds_per_unit(found[2]) or 0)
+    ):
+        return 1 / seconds if seconds < 0.1 else None
     if found := _RATE.search(line):
         number, is_kilohertz = found[2], bool(found[3]) or "khz" in found[1]
-    elif (found := _RATE_IN_HERTZ.search(line)) and not re.search("filter|notch|mains|pass", line):
+    elif (found := _IN_HERTZ.search(line)) and not _NO_RATE.search(line):
         number, is_kilohertz = found[1], False
     else:
         return None
-    is_grouped = re.fullmatch(r"[1-4][.,]\d{3}", number)  # 1,000 Hz: no ECG is sampled once a second.
-    return float(number.replace(",", ".")) * (1000 if is_kilohertz or is_grouped else 1)
+    is_grouped = re.fullmatch(
+        r"[1-9][.,]\d{3}|[1-4]\d[.,]000", number
+    )  # 1,000 Hz: no ECG is sampled once a second.
+    return _number(number) * (1000 if is_kilohertz or is_grouped else 1)
 
 
-def _opensignals(lines: list[str], width: int) -> Heading:
-    """A line of JSON describes each device; their columns stand side by side."""
-    heading = Heading([])
-    try:
-        line = next(line for line in lines if "{" in line)
-        # A spreadsheet quotes the line, and doubles the quotes within it.
-        text = line[line.index("{") :]
-        devices, _ = json.JSONDecoder().raw_decode(text.replace('""', '"') if text[1:3] == '""' else text)
-        for device in sorted(devices.values(), key=lambda device: device.get("position", 0)):
-            heading.rates_hz.add(float(device["sampling rate"]))
-            for position in range(len(device["column"])):
-                _add_opensignals_column(heading, device, position)
-    except (
-        StopIteration,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        ArithmeticError,
-        RecursionError,
-    ):
-        raise InputError("damaged OpenSignals header") from None
-    if len(heading.columns) != width:
-        raise InputError(
-            f"the OpenSignals header lists {len(heading.columns)} columns, but rows have {width}"
-        )
-    return heading
+def _likely_rate(settings: list[tuple[str, str]], notes: Notes) -> set[float]:
+    """In an unknown language: the one setting that could be a rate, in Hz or a word of another script."""
+    found = [
+        (key, value, _number(match[1]))
+        for key, value in settings
+        if (match := _IN_OTHER_SCRIPT.fullmatch(value) or re.fullmatch(rf"{_NUMBER}\s*Hz", value))
+        and not _NO_RATE.search(key)
+    ]
+    found = [one for one in found if LOW_RATE_HZ < one[2] <= MAX_INPUT_HZ]
+    if len(found) != 1:
+        return set()
+    notes.warn("%r is taken for the sample rate in Hz; --rate sets another", " ".join(found[0][:2]))
+    return {found[0][2]}
 
 
-def _add_opensignals_column(heading: Heading, device: dict, position: int) -> None:
-    names, labels, resolutions = device["column"], device["label"], device["resolution"]
-    column = Column(len(heading.columns), str(names[position]), role=Role.OTHER)
-    heading.columns.append(column)
-    is_bitalino = "bitalino" in device["device"].lower()
-    channel = position - (len(names) - len(labels))  # The analogue channels come last.
-    if column.name == "nSeq":
-        column.role, column.counts_to = Role.COUNTER, 16 if is_bitalino else None
-    elif channel >= 0:
-        column.role = Role.SIGNAL
-        if "ECG" not in device["sensor"][channel].upper():
-            return
-        heading.ecg_name = heading.ecg_name or column.name
-        if device.get("convertedValues"):
-            column.unit = "mV"
-            return
-        bits = float(resolutions[position if len(resolutions) == len(names) else channel])
-        span_mv = 3300 / 1100 if is_bitalino else 3000 / 1019  # the supply over the sensor's gain
-        column.mv_per_count, column.zero_count = span_mv / 2**bits, 2 ** (bits - 1)
+def _number(text: str) -> float:
+    return float(re.sub("[,\u066b]", ".", text))

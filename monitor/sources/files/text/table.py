@@ -3,14 +3,16 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
 from monitor.errors import InputError
 from monitor.sources.files.encoding import open_text
-from monitor.sources.files.lead import MAX_SIGNALS, check_signal_count
+from monitor.sources.files.lead import MAX_SIGNALS, Notes, check_signal_count
+from monitor.sources.files.text import layouts
 from monitor.sources.files.text.cells import Kind, kind_of
 
 MAX_LINE_CHARS = 1 << 16
@@ -18,8 +20,7 @@ MAX_HEADING_LINES = 1000
 _PIECE_CHARS = 1 << 16
 _HEAD_CHARS = 1 << 18
 _EXAMPLE_LINES = 300
-# With fewer values than this, a lone line is more likely one row of several signals.
-_SHORTEST_SERIES = 16
+DECIMAL_COMMA_ADVICE = "if commas are also decimal marks, save the file with semicolons between its columns"
 
 _SPACE, _NO_DELIMITER = " ", "\n"
 _COMMENT_MARKS = ("#", "%", "//")
@@ -36,59 +37,28 @@ Row = list[str]
 
 @dataclass(frozen=True)
 class Table:
-    path: Path
-    delimiter: str
     heading: list[str]  # every line above the first row
+    delimiter: str
     kinds: list[Kind]  # of each column
-    is_one_line: bool = False  # a single column, written across
+    lines: Callable[[], Iterator[list[str]]]  # from the first row on, in pieces
 
     def split(self, line: str) -> Row:
         return _split(line, self.delimiter)
 
-    def rows(self) -> Iterator[list[Row]]:
-        """The rows in pieces, without blank lines and comments."""
-        if self.is_one_line:
-            yield from self._values_across()
-            return
-        to_skip = len(self.heading)
-        for lines in _read_lines(self.path):
-            if rows := [_split(line, self.delimiter) for line in lines[to_skip:] if _has_content(line)]:
-                yield rows
-            to_skip = max(to_skip - len(lines), 0)
 
-    def _values_across(self) -> Iterator[list[Row]]:
-        with open_text(self.path) as file:
-            for _ in self.heading:
-                file.readline()
-            rest = ""
-            while text := file.readline(_PIECE_CHARS):
-                text = text.replace("\t", " ") if self.delimiter == _SPACE else text
-                *cells, rest = (rest + text).split(self.delimiter)
-                if len(rest) > MAX_LINE_CHARS:
-                    raise _too_long(len(self.heading) + 1)
-                yield [[cell.lstrip("[")] for cell in cells if cell or self.delimiter != _SPACE]
-                if text.endswith("\n"):
-                    break
-            if last := rest.strip().rstrip("]"):
-                yield [[last]]
-            while text := file.readline(_PIECE_CHARS):
-                if _has_content(text):
-                    raise _too_long(len(self.heading) + 1)
-
-
-def find_table(path: Path) -> Table:
+def find_table(path: Path, notes: Notes) -> Table:
     with open_text(path) as file:
         head = file.read(_HEAD_CHARS)
     if sum(map(head.rstrip("\0").count, map(chr, (*range(9), *range(14, 32))))) > len(head) / 50:
         raise InputError(
-            "neither text nor EDF, and no .hea file goes with it; for a board's raw bytes, give --protocol"
+            "its format is not known, and no .hea file goes with it; for a board's raw bytes, give --protocol"
         )
-    lines = head.split("\n")
-    content = [line for line in lines if _has_content(line)]
+    lines = head.replace("\0", "").split("\n")
+    content = [line for line in lines if has_content(line)]
     if not content:
         raise InputError("the file holds no samples")
     figures = [line for line in content if not _WORD.search(line)]
-    if len(figures) == 1 and figures[0] is content[-1] and (table := _one_line(path, lines, figures[0])):
+    if table := _labelled(path, content) or _one_line(path, lines, figures, notes):
         return table
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE_CHARS:
@@ -100,23 +70,65 @@ def find_table(path: Path) -> Table:
     delimiter = _delimiter(examples)
     if delimiter == "," and _is_decimal_comma(likely, content):
         delimiter = _NO_DELIMITER
-    kinds = _column_kinds([_split(line, delimiter) for line in examples])
+    rows = [_split(line, delimiter) for line in examples]
+    if delimiter == "," and _splits_fractions(rows):
+        raise InputError(f"the commas in {examples[-1][:40]!r} are ambiguous; {DECIMAL_COMMA_ADVICE}")
+    kinds = _column_kinds(rows)
     if Kind.NUMBER in kinds:
         for count, line in enumerate(islice(lines, MAX_HEADING_LINES + 1)):
-            if _has_content(line) and _is_row(_split(line, delimiter), kinds):
-                return Table(path, delimiter, lines[:count], kinds)
+            if has_content(line) and _is_row(_split(line, delimiter), kinds):
+                return Table(lines[:count], delimiter, kinds, partial(_read_lines, path, count))
     raise InputError(f"no table of numbers starts in the first {MAX_HEADING_LINES} lines")
 
 
-def _one_line(path: Path, lines: list[str], line: str) -> Table | None:
-    start = line[:4096].strip()
-    delimiter = _delimiter([start])
-    if len(_split(start, delimiter)) < _SHORTEST_SERIES:
+def _labelled(path: Path, content: list[str]) -> Table | None:
+    if not (labels := layouts.labels_in(content)):
         return None
-    return Table(path, delimiter, lines[: lines.index(line)], [Kind.NUMBER], is_one_line=True)
+    check_signal_count(len(labels))
+    rows = [
+        line.split("\t")
+        for lines in layouts.labelled_lines([content[:_EXAMPLE_LINES]], labels)
+        for line in lines
+    ]
+    kinds = (_column_kinds(rows) + [Kind.MISSING] * len(labels))[: len(labels)] if rows else []
+    return (
+        Table(["\t".join(labels)], "\t", kinds, lambda: layouts.labelled_lines(_read_lines(path), labels))
+        if kinds
+        else None
+    )
 
 
-def _read_lines(path: Path) -> Iterator[list[str]]:
+def _one_line(path: Path, lines: list[str], figures: list[str], notes: Notes) -> Table | None:
+    last = next(line for line in reversed(lines) if has_content(line))
+    is_lone = len(figures) == 1 and figures[0] is last
+    starts = (
+        (number, layouts.series_in_a_cell(line)) for number, line in enumerate(lines[:MAX_HEADING_LINES])
+    )
+    number, first_char = (
+        (lines.index(last), 0) if is_lone else next((one for one in starts if one[1]), (0, None))
+    )
+    if first_char is None:
+        return None
+    start = lines[number][first_char : first_char + (400 if first_char else 4096)].strip()
+    delimiter = _delimiter([start])
+    if len(_split(start, delimiter)) < layouts.SHORTEST_SERIES:
+        return None
+    heading = lines[:number]
+    if first_char and heading:  # The other cells are settings, under their names.
+        mark = _delimiter(heading[-1:])
+        names, cells = _split(heading.pop(), mark), _split(lines[number][:first_char].rstrip('["'), mark)
+        heading += [f"{name}: {cell}" for name, cell in zip(names, cells[:-1], strict=False)] + names[
+            len(cells) - 1 : len(cells)
+        ]
+    return Table(
+        heading,
+        _NO_DELIMITER,
+        [Kind.NUMBER],
+        partial(layouts.values_across, path, number, first_char, delimiter, notes),
+    )
+
+
+def _read_lines(path: Path, skipped: int = 0) -> Iterator[list[str]]:
     with open_text(path) as file:
         count, rest = 0, ""
         while text := file.read(_PIECE_CHARS):
@@ -125,7 +137,7 @@ def _read_lines(path: Path) -> Iterator[list[str]]:
             if len(lines[0] if lines else rest) > MAX_LINE_CHARS:
                 raise _too_long(count + 1)
             count += len(lines)
-            yield lines
+            yield lines[max(skipped - count + len(lines), 0) :]
         yield [rest]
 
 
@@ -136,7 +148,7 @@ def _too_long(number: int) -> InputError:
     )
 
 
-def _has_content(line: str) -> bool:
+def has_content(line: str) -> bool:
     text = line.lstrip(_FILLER)
     if text.startswith('""') and text != '""':  # A lone pair of quotes is a missing sample.
         text = text.lstrip(_FILLER + '"')
@@ -161,7 +173,8 @@ def _delimiter(lines: Sequence[str]) -> str:
         return 1 - kinds.count(Kind.TEXT) / max(len(kinds), 1)
 
     for mark in ";|\t":
-        if is_common(mark):
+        # Spaces may part some columns, and tabs others.
+        if is_common(mark) and not (mark == "\t" and share_of_values(_SPACE) == 1 > share_of_values(mark)):
             return mark
     if is_common(",") and share_of_values(",") >= share_of_values(_SPACE):
         return ","
@@ -188,6 +201,16 @@ def _is_decimal_comma(rows: Sequence[str], lines: Sequence[str]) -> bool:
     )
 
 
+def _splits_fractions(rows: Sequence[Row]) -> bool:
+    """Whole numbers alone, among them such as 004 or -0, which only a fraction's two halves look like."""
+    cells = [cell.strip() for row in rows for cell in row]
+    if len(rows[0]) < 3 or not all(re.fullmatch(r"-?\d*", cell) for cell in cells):
+        return False
+    # A first column may be padded, as may all of them.
+    is_padded = [bool(re.match(r"0\d|-0$", cell.strip())) for row in rows for cell in row[1:]]
+    return sum(is_padded) > len(rows) / 25 and not any(re.match(r"0\d", row[0].strip()) for row in rows)
+
+
 def _column_kinds(rows: Sequence[Row]) -> list[Kind]:
     width = Counter(map(len, rows)).most_common(1)[0][0]
     kinds = []
@@ -209,7 +232,9 @@ def _cell(row: Row, column: int) -> str:
 def _is_row(cells: Row, kinds: Sequence[Kind]) -> bool:
     if len(cells) < len(kinds) or any(kind_of(cell) is Kind.NUMBER for cell in cells[len(kinds) :]):
         return False
-    values = (Kind.NUMBER, Kind.CLOCK)
+    values, found = (Kind.NUMBER, Kind.CLOCK), set(map(kind_of, cells))
+    if Kind.TEXT in found and found.isdisjoint(values):
+        return False
     return all(
         kind_of(cell) in (kind, Kind.MISSING)
         for cell, kind in zip(cells, kinds, strict=False)

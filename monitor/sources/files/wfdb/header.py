@@ -6,6 +6,8 @@ cannot parse, which turns a rate of 62,5 into 62.
 
 import math
 import re
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from monitor.errors import InputError
@@ -50,6 +52,7 @@ class Header(NamedTuple):
     is_recorded: bool  # by our recorder
     signal_count: int  # 0 in a record of annotations alone
     comments: tuple[str, ...]
+    start_time: datetime | None = None  # Only the recorder's has a zone.
 
 
 def parse_header(raw: bytes) -> Header:
@@ -71,6 +74,7 @@ def parse_header(raw: bytes) -> Header:
         if rate_hz <= 0:
             raise ValueError
         header = Header(rate_hz, frames or None, [], [], is_recorded(text), signal_count, comments)
+        header = header._replace(start_time=_start_time(rest[2:4], header.is_recorded))
         expected = _count(name.partition("/")[2] or count_field)
         if expected >= len(lines):
             raise InputError(f"damaged WFDB header: {expected} lines should follow {line[:80]!r}")
@@ -85,6 +89,13 @@ def parse_header(raw: bytes) -> Header:
     except ValueError:
         raise InputError(f"damaged WFDB header: cannot read the line {line[:80]!r}") from None
     return header
+
+
+def _start_time(fields: list[str], is_utc: bool) -> datetime | None:
+    for style in ("%H:%M:%S.%f %d/%m/%Y", "%H:%M:%S %d/%m/%Y"):
+        with suppress(ValueError):
+            return datetime.strptime(" ".join(fields), style).replace(tzinfo=UTC if is_utc else None)
+    return None
 
 
 def _signal(line: str) -> Signal:

@@ -25,15 +25,20 @@ _MAX_PAGE_BYTES = 1 << 20
 _VERSION = r"\d+\.\d+(?:\.\d+)?"
 
 
+def site_url() -> str:
+    site = (os.environ.get(SITE_VARIABLE) or DEFAULT_SITE).rstrip("/")
+    if not site.startswith(("http://", "https://")):
+        raise InputError(f"{SITE_VARIABLE} must start with http:// or https://")
+    return site
+
+
 class RemoteRecord:
     def __init__(self, path: str) -> None:
         """`path` is DATABASE/[VERSION/][FOLDER/...]RECORD. Without a version it is the latest."""
         database, *parts = re.sub(r"\.(hea|dat|mat)$", "", path.strip("/")).split("/")
         if not parts or not all(re.fullmatch(r"\w[\w.-]*", part, re.ASCII) for part in (database, *parts)):
             raise InputError("name a database and a record, as in physionet:mitdb/208")
-        site = (os.environ.get(SITE_VARIABLE) or DEFAULT_SITE).rstrip("/")
-        if not site.startswith(("http://", "https://")):
-            raise InputError(f"{SITE_VARIABLE} must start with http:// or https://")
+        site = site_url()
         *folders, self.name = parts
         if not (folders and re.fullmatch(_VERSION, folders[0])):
             folders.insert(0, _latest_version(site, database))

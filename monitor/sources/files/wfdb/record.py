@@ -1,24 +1,26 @@
 """One lead of a WFDB record, of one segment or many, on disk or on PhysioNet."""
 
+import math
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.sources.block import LEADS_OFF
+from monitor.sources.block import LEADS_OFF, About
 from monitor.sources.files.lead import (
     NOMINAL_MV_PER_COUNT,
     Floats,
+    Gaps,
     Lead,
     Notes,
     chosen_rate_hz,
-    gap,
     lacks_scale,
     note_no_scale,
     stated_scale_mv,
@@ -56,7 +58,7 @@ def open_local(header: Path, options: InputOptions, notes: Notes) -> Lead:
 def open_wfdb(open_file: Opener, header_name: str, options: InputOptions, notes: Notes) -> Lead:
     record = _Record(open_file, header_name, options, notes)
     rate_hz = chosen_rate_hz(record.rate_hz, options, notes)
-    return Lead(rate_hz, record.pieces, record.calibrated, record.is_recorded)
+    return Lead(rate_hz, record.pieces, record.calibrated, record.about, record.is_recorded)
 
 
 class _Record:
@@ -69,9 +71,13 @@ class _Record:
         if not layout.signals:
             raise InputError("the record holds no signals")
         is_voltage = [bool(voltage_mv(signal.unit)) for signal in layout.signals]
-        self._index = choose_lead([signal.name for signal in layout.signals], is_voltage, options.lead)
+        names = [signal.name for signal in layout.signals]
+        self._index = choose_lead(names, is_voltage, options.lead, partial(self._preview, layout), notes)
+        self.about = About.choosing(names, self._index, self._header.start_time)
         self._lead = layout.signals[self._index]
         self.is_recorded = layout.is_recorded
+        if self.is_recorded:
+            self.about = self.about._replace(other_leads=())
         self._mv_per_count(self._lead)
         self.calibrated = bool(options.mv_per_count) or (
             self._lead.has_gain and not lacks_scale(self._lead.unit, options)
@@ -79,8 +85,20 @@ class _Record:
         if not (self.calibrated or self.is_recorded):
             note_no_scale(notes)
         self.rate_hz = self._header.frame_rate_hz * self._lead.samples_per_frame
+        if options.mv_per_count and self._lead.has_gain and (unit_mv := voltage_mv(self._lead.unit)):
+            stated_mv = unit_mv / abs(self._lead.counts_per_unit)
+            if not math.isclose(options.mv_per_count, stated_mv, rel_tol=0.01):
+                notes.warn("read at %g mV a count, though the file says %g", options.mv_per_count, stated_mv)
+
+    def _preview(self, layout: Header, index: int) -> tuple[Floats, float]:
+        signal, first = layout.signals[index], np.empty(0)
+        if signal.file_name != _ABSENT and signal.format:
+            with suppress(EOFError), closing(self._read_counts(layout, index)) as pieces:
+                first = next(pieces, first)
+        return first, layout.frame_rate_hz * signal.samples_per_frame
 
     def pieces(self) -> Iterator[Floats]:
+        self._gaps = Gaps(self.rate_hz, self._notes)
         if not self._header.segments:
             yield from self._read_lead(self._header, self._index, self._header.frames)
             return
@@ -149,7 +167,7 @@ class _Record:
         elif stated:  # A skewed signal ends before the others.
             yield np.full(min(stated + skew - read, stated), np.nan)
 
-    def _read_counts(self, header: Header, index: int) -> Iterator[Floats]:
+    def _read_counts(self, header: Header, index: int) -> Generator[Floats, None, None]:
         signal = header.signals[index]
         sharing = [i for i, other in enumerate(header.signals) if other.file_name == signal.file_name]
         with ExitStack() as stack:
@@ -169,7 +187,7 @@ class _Record:
         )
 
     def _gap(self, samples: int) -> Iterator[Floats]:
-        return gap(samples / self.rate_hz, self.rate_hz, self._notes)
+        return self._gaps.of(samples / self.rate_hz)
 
     def _read_header(self, name: str) -> Header:
         with self._open(name) as file:

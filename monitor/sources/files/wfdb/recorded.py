@@ -11,6 +11,7 @@ from monitor.sources.files.encoding import decode
 FORMAT_VERSIONS = {"calibrated": 1, "uncalibrated": 2}
 FORMAT_COMMENT = "# ecg-monitor recording, format"
 LEADS_OFF_SIGNAL = "leads_off"
+SYMPTOM_PREFIX = "mark: "
 RUN_NAME = re.compile(r"run_(\d{6,})")
 _START_FORMAT = "%H:%M:%S.%f %d/%m/%Y"
 

@@ -10,8 +10,8 @@ from itertools import chain
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from monitor.input_limits import MAX_INPUT_HZ
-from monitor.sources.files.lead import Floats, Notes, gap
+from monitor.input_limits import MAX_FILE_HZ
+from monitor.sources.files.lead import Floats, Gaps, Notes
 
 # A median over this many stamps to each side passes a jump unchanged, and removes a stamp that is just wrong.
 _SIDE = 2
@@ -47,7 +47,7 @@ def _longest_step_s(steps_s: Floats) -> float:
         return 0.0
     usual_s, rounding_s = float(np.median(forward_s)), _rounding_s(forward_s)
     is_even = (
-        usual_s > 0.5 / MAX_INPUT_HZ
+        usual_s > 0.5 / MAX_FILE_HZ
         and np.count_nonzero(steps_s == 0) <= 2
         and np.mean(np.abs(steps_s - usual_s) <= max(usual_s / 4, 1.01 * rounding_s)) > 0.9
     )
@@ -65,12 +65,13 @@ def _rounding_s(forward_s: Floats) -> float:
 
 
 def with_gaps(
-    pieces: Iterable[tuple[Floats, Floats]], first_times_s: Floats | None, rate_hz: float, notes: Notes
+    pieces: Iterable[tuple[Floats, Floats]], first_times_s: Floats | None, gaps: Gaps
 ) -> Iterator[Floats]:
     """The samples of (times, samples) pieces, with NaN where rows are lost.
 
     `first_times_s` show how rough the stamps are; None says that they are exact, as a counter is.
     """
+    rate_hz, notes = gaps.rate_hz, gaps.notes
     least_step_s = 1.5 / rate_hz if first_times_s is None else _longest_step_s(np.diff(first_times_s))
     drift = _Drift(rate_hz, notes)
     # Each stamp less the time that its row number accounts for: level, but for gaps.
@@ -86,7 +87,7 @@ def with_gaps(
         lags_s = np.concatenate([lags_s, new_s])
         if len(lags_s) <= 2 * _SIDE + 1:
             continue
-        jumps_s = np.diff(np.median(sliding_window_view(lags_s, 2 * _SIDE + 1), axis=1))
+        jumps_s = np.diff(np.sort(sliding_window_view(lags_s, 2 * _SIDE + 1))[:, _SIDE])
         # Stamps printed to so many digits grow coarser as they grow larger.
         steps_s = np.round(np.diff(lags_s) + 1 / rate_hz, 6)
         can_tell = first_times_s is not None and len(steps_s) > 200
@@ -98,7 +99,7 @@ def with_gaps(
             if jumps_s[end] > 0:
                 notes.warn("the time stamps show lost rows, which are read as gaps")
             yield held[start:end]
-            yield from gap(float(jumps_s[end]), rate_hz, notes)
+            yield from gaps.of(float(jumps_s[end]))
             start = int(end)
         yield held[start : len(jumps_s)]
         lags_s, held = lags_s[len(jumps_s) :], held[len(jumps_s) :]
