@@ -7,6 +7,7 @@ widen its limit while it is raised, so that a value near the limit cannot make i
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -228,15 +229,10 @@ def _ventricular_run(facts: Facts, limits: AlarmLimits, active: bool) -> Reason 
     return Reason(f"{beats} V beats in a row", facts.t - facts.beats[-beats].t, beats) if beats >= 3 else None
 
 
-def _cycles(cycle: str, words: str) -> Callable[[Facts, AlarmLimits, bool], Reason | None]:
-    pattern = 3 * cycle
-
-    def check(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
-        if facts.labels.endswith("V") and facts.labels.replace("S", "N").endswith(pattern) and _v_run(facts):
-            return Reason(f"Every {words} beat is a V beat", facts.t - facts.beats[-len(pattern)].t)
-        return None
-
-    return check
+def _cycles(pattern: str, words: str, facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
+    if facts.labels.endswith("V") and facts.labels.replace("S", "N").endswith(pattern) and _v_run(facts):
+        return Reason(f"Every {words} beat is a V beat", facts.t - facts.beats[-len(pattern)].t)
+    return None
 
 
 def _frequent_pvcs(facts: Facts, limits: AlarmLimits, active: bool) -> Reason | None:
@@ -323,7 +319,7 @@ CONDITIONS = (
     Condition(
         "bigeminy",
         "low",
-        _cycles("NV", "second"),
+        partial(_cycles, 3 * "NV", "second"),
         clear_after_s=15,
         on_beats=True,
         on_the_clock=False,
@@ -331,7 +327,7 @@ CONDITIONS = (
     Condition(
         "trigeminy",
         "low",
-        _cycles("NNV", "third"),
+        partial(_cycles, 3 * "NNV", "third"),
         clear_after_s=15,
         on_beats=True,
         on_the_clock=False,

@@ -31,15 +31,25 @@ def download(name: str, into: Path) -> tuple[Path, int]:
     if not re.fullmatch(_PART, name, re.ASCII):
         raise InputError(f"name a database as PhysioNet does, such as mitdb, not {name!r}")
     folder = into / name
+    sizes = {path: path.stat().st_size for path in folder.rglob("*") if path.is_file()}
     with _quiet_wfdb(name):
-        if name in _CHALLENGES:
-            _challenge(*_CHALLENGES[name], folder)
-        else:
-            path = f"{name}/{site.get_version(name)}"
-            records = _checked([one.strip() for one in site.get_record_list(path) if one.strip()])
-            _checked(site.get_annotators(path, "all") or [])
-            wfdb.dl_database(name, str(folder), records)
+        _fetch(name, folder)
+        # wfdb completes a cut file wrongly if the server ignores ranges, so such a one is fetched whole.
+        if completed := [path for path, size in sizes.items() if path.stat().st_size > size]:
+            for path in completed:
+                path.unlink()
+            _fetch(name, folder)
     return folder, len(record_headers(folder))
+
+
+def _fetch(name: str, folder: Path) -> None:
+    if name in _CHALLENGES:
+        _challenge(*_CHALLENGES[name], folder)
+        return
+    path = f"{name}/{site.get_version(name)}"
+    records = _checked([one.strip() for one in site.get_record_list(path) if one.strip()])
+    _checked(site.get_annotators(path, "all") or [])
+    wfdb.dl_database(name, str(folder), records)
 
 
 def _challenge(database: str, list_name: str, folder: Path) -> None:

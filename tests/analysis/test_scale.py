@@ -60,3 +60,11 @@ def test_the_learned_scale_does_not_depend_on_block_size(longest):
     pipeline = Pipeline(RATE_HZ, calibrated=False)
     events = [event for block in np.split(counts, cuts[cuts < counts.size]) for event in pipeline.push(block)]
     assert events + pipeline.flush() == analyse(counts, calibrated=False)
+
+
+@pytest.mark.parametrize("hum_mv", [0.5, 1.5])
+def test_heavy_hum_is_not_taken_for_the_sharpness_of_a_pacing_pulse(hum_mv):
+    ecg_mv = 0.5 * scenario("sinus", 30).samples_mv
+    events = analyse(ecg_mv + hum_mv * np.sin(2 * np.pi * 59.9 * np.arange(ecg_mv.size) / 250))
+    assert events[-1].beats["N"] >= analyse(ecg_mv)[-1].beats["N"] - 1
+    assert not raised(events, "high")

@@ -37,7 +37,8 @@ def test_a_bad_input_stops_no_other_and_nothing_is_overwritten(record, tmp_path)
     flat = write_record(tmp_path / "flat", np.zeros(2500))
     result = ecg_monitor("analyze", tmp_path / "absent", record, namesake, flat, "--out", tmp_path / "out")
     assert result.returncode == 2
-    absent, clash = result.stderr.splitlines()
+    absent, clash, no_beats = result.stderr.splitlines()
+    assert "flat: no heartbeat was found: the signal is missing or constant" in no_beats
     assert "absent" in absent and "would overwrite" in clash
     assert len(wfdb.rdann(str(tmp_path / "out/sinus"), "mon").sample) > 15
     assert len(wfdb.rdann(str(tmp_path / "out/flat"), "mon").sample) == 0

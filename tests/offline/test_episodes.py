@@ -68,7 +68,7 @@ def test_the_same_on_real_records(data_dir, record):
 
 def test_a_run_lasts_from_its_first_beat_to_its_last():
     truth = scenario("demo", 45)
-    v_t = truth.beat_t[np.array(truth.beat_labels) == "V"]
+    v_t = truth.beat_t[np.array(truth.beat_labels) == "V"][2:]  # Two lone ones come first.
     (vt,) = monitor.analyze(truth.samples_mv, RATE_HZ).episodes.itertuples()
     assert (vt.name, vt.beats) == ("ventricular_tachycardia", len(v_t))
     assert (vt.onset_t, vt.duration_s) == pytest.approx((v_t[0], np.ptp(v_t)), abs=0.06)

@@ -117,17 +117,30 @@ def test_a_result_plots_and_can_be_sent_to_another_process(record):
         result.plot(80, 90)
 
 
-def test_variability_agrees_with_neurokit(data_dir):
-    neurokit = pytest.importorskip("neurokit2")
-    result = monitor.analyze(data_dir / "mitdb/122")  # It has no ectopic beat, which NeuroKit2 would keep.
+def neurokits(result, kind, **settings):
     peaks = np.rint(1000 * result.beats.t.to_numpy()).astype(int)
-    theirs = neurokit.hrv_time(peaks, 1000).iloc[0].to_dict()
-    theirs |= neurokit.hrv_frequency(peaks, 1000, normalize=False, interpolation_rate=4).iloc[0].to_dict()
-    for ours, name in {"mean_nn_ms": "MeanNN", "sdnn_ms": "SDNN", "rmssd_ms": "RMSSD"}.items():
+    return getattr(pytest.importorskip("neurokit2"), f"hrv_{kind}")(peaks, 1000, **settings).iloc[0]
+
+
+def test_variability_in_time_agrees_with_neurokit(data_dir):
+    result = monitor.analyze(data_dir / "mitdb/122")  # It has no ectopic beat, which NeuroKit2 would keep.
+    theirs = neurokits(result, "time")
+    for ours, name in {
+        "mean_nn_ms": "MeanNN",
+        "sdnn_ms": "SDNN",
+        "rmssd_ms": "RMSSD",
+        "pnn50_percent": "pNN50",
+    }.items():
         assert result.hrv[ours] == pytest.approx(theirs[f"HRV_{name}"], rel=0.02)
-    assert result.hrv["pnn50_percent"] == pytest.approx(theirs["HRV_pNN50"], abs=0.2)
-    for ours, name in {"lf_ms2": "LF", "hf_ms2": "HF", "lf_hf": "LFHF"}.items():
-        assert result.hrv[ours] == pytest.approx(theirs[f"HRV_{name}"], rel=0.15)
+
+
+@pytest.mark.parametrize("name", ["112", "115", "117"])
+def test_variability_in_frequency_agrees_with_neurokit_on_five_steady_minutes(data_dir, name):
+    """Its windows are of another length, so it weighs a burst differently."""
+    result = monitor.analyze(monitor.read(data_dir / "mitdb" / name).samples_mv[: 303 * 360], 360)
+    theirs = neurokits(result, "frequency", normalize=False, interpolation_rate=4)
+    for ours, band in {"lf_ms2": "LF", "hf_ms2": "HF", "lf_hf": "LFHF"}.items():
+        assert result.hrv[ours] == pytest.approx(theirs[f"HRV_{band}"], rel=0.1)
 
 
 def test_variability_of_known_waves_leaves_out_an_early_and_a_missed_beat():

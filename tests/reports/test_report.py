@@ -35,7 +35,7 @@ def test_the_page_agrees_with_the_python_interface(tmp_path, report):
         "Ventricular tachycardia",
     ]
     vf_t = episodes.onset_t["ventricular_fibrillation"]
-    v_beats = result.beats.query("label == 'V' and t < @vf_t")
+    v_beats = result.beats.query(f"label == 'V' and t < {vf_t}")
     assert figure(html, "V ventricular") == len(v_beats) > 20
     assert figure(html, "Highest") >= episodes.heart_rate["ventricular_tachycardia"] > 160
     assert figure(html, "Mean") == pytest.approx(

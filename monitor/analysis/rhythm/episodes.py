@@ -180,7 +180,8 @@ def _tachycardias(journal: Journal, beats: Beats, runs: list[Span], limits: Alar
         )
     spans = meeting(spans, held)
     # A complex was missed, or could not be named.
-    for start, end in avoiding(held, spans):
+    for start, end in [one for one in held if not Span(one.start, one.start + _NEAR_S).overlaps(spans)]:
+        end = min(end, start + 2 * _NEAR_S)
         run_t = v_beats.within(Span(start, end))
         spans += meeting(runs, [Span(start, start + 1)]) or [
             Span(start, run_t.item(-1) if run_t.size > 1 else end)

@@ -187,7 +187,7 @@ class _EdfFile:
                 yield record_mv
 
     def _read_records(self) -> Iterator[bytes]:
-        held, spare_bytes = divmod(self._path.stat().st_size - len(self._header), self._record_bytes)
+        held, spare_bytes = divmod(max(self._path.stat().st_size - len(self._header), 0), self._record_bytes)
         count, stated, step = held, self._stated_records, max(1, PIECE_BYTES // self._record_bytes)
         with self._path.open("rb") as file:
             if 0 < stated <= held:

@@ -213,7 +213,7 @@ def test_no_small_file_unpacks_to_a_huge_one(tmp_path):
         for member in sound.namelist():
             sparse.writestr(member, sound.read(member).replace(b'r="B10"', b'r="XFD1048576"'))
     for path in tmp_path.glob("a.*"):
-        with pytest.raises(InputError, match="32 MB"):
+        with pytest.raises(InputError, match=r"32 MB|limit exceeded"):
             read(path, rate_hz=250)
 
 

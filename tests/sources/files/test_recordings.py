@@ -65,7 +65,7 @@ def test_each_form_gives_the_same_beats(original, tmp_path, form):
     assert_allclose([beat.t for beat in beats], [beat.t for beat in expected], atol=0.005)
 
 
-@pytest.mark.parametrize(("form", "seconds"), [("212", 1200), ("516", 60), ("bdf", 400), ("seconds", 30)])
+@pytest.mark.parametrize(("form", "seconds"), [("212", 1200), ("516", 60), ("bdf", 400), ("seconds", 60)])
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, form, seconds):
     monkeypatch.setattr("monitor.sources.files.text.reader._SURVEY_ROWS", 1000)
 

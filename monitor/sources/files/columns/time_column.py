@@ -84,7 +84,7 @@ def _as_time(column: Column, sheet: Sheet) -> TimeColumn | None:
     values = values[~np.isnan(values)]
     if values.size < (_ENOUGH_ROWS if is_unnamed and column.index > 1 else 2):
         return None
-    steps = np.diff(values)
+    steps = np.diff(Unwrapper(column, None)(values) if column.is_clock else values)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if column.role is Role.TIME and falls > 20 * rises:
         raise InputError("time runs backwards; sort the rows with the oldest first")
@@ -97,10 +97,13 @@ def _as_time(column: Column, sheet: Sheet) -> TimeColumn | None:
     period = span if counts and falls and -np.median(steps[steps < 0]) > 0.9 * (span - 1) else None
     unit_s = 1.0 if column.is_clock else seconds_per_unit(column.unit)
     time = TimeColumn(column, Unwrapper(column, period)(values), unit_s, period)
-    column.role = Role.TIME if is_unnamed else column.role
     # Steps of 1 may be milliseconds, but as well sample numbers.
-    if unit_s is None and column.role is Role.TIME and not period and np.mean(steps == 1) < 0.995:
+    if unit_s is None and column.role is not Role.COUNTER and not period and np.mean(steps == 1) < 0.995:
         time = _with_inferred_unit(time)
+    has_clock = any(one.role is Role.TIME for one in sheet.columns[: column.index])
+    if is_unnamed and column.name and has_clock and not counts:
+        return None  # A signal that creeps up.
+    column.role = Role.TIME if is_unnamed else column.role
     return time if time.unit_s or np.median(steps) == 1 else None
 
 

@@ -19,8 +19,10 @@ _PAIR = re.compile(
     r"?[:=]\s*([-+]?\.?\d[^\s,;|:]*|nan)(?![^\s,;|])"
 )
 _STAMP, _STAMP_LABEL = " -> ", "time"
+_VALUE = r"[-+]?\d[\d.eE+-]{0,30}"
 _CELL_SERIES = re.compile(
-    rf"""(?:\[|(?<=[,;\t])"?|^")\s*((?:[-+]?\d[\d.eE+-]*[ ,;]+){{{SHORTEST_CELL_SERIES}}})"""
+    rf'[\["]\s*((?:{_VALUE}[ ,;]+){{{SHORTEST_CELL_SERIES}}})|[,;\t] '
+    rf"?((?:{_VALUE} +){{{SHORTEST_CELL_SERIES}}})"
 )
 
 
@@ -63,8 +65,7 @@ def _pairs(line: str) -> list[tuple[str, str]]:
 def series_in_a_cell(line: str) -> int | None:
     """Where a long run of numbers begins as one cell, among other cells or in brackets."""
     found = _CELL_SERIES.search(line[:8192])
-    is_one_cell = found and (line[: found.start(1)].rstrip()[-1:] in '["' or not re.search("[,;]", found[1]))
-    return found.start(1) if found and is_one_cell else None
+    return found.start(found.lastindex or 1) if found else None
 
 
 def values_across(

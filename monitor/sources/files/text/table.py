@@ -71,7 +71,7 @@ def find_table(path: Path, notes: Notes) -> Table:
     if delimiter == "," and _is_decimal_comma(likely, content):
         delimiter = _NO_DELIMITER
     rows = [_split(line, delimiter) for line in examples]
-    if delimiter == "," and _splits_fractions(rows):
+    if delimiter == "," and _splits_fractions(rows[1:] or rows):
         raise InputError(f"the commas in {examples[-1][:40]!r} are ambiguous; {DECIMAL_COMMA_ADVICE}")
     kinds = _column_kinds(rows)
     if Kind.NUMBER in kinds:
