@@ -1,31 +1,28 @@
 """A layered classifier of normal, bundle-branch, paced and atrial premature beats (Deshmukh and Patil)."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, signal
 from sklearn.model_selection import train_test_split
-from sklearn.preprocessing import QuantileTransformer
+from sklearn.preprocessing import StandardScaler
 
-from models.studies.common import data
+from models.studies.common import data, marquardt
 from models.studies.common.data import MITDB_RATE_HZ, Labelled
-from models.studies.common.learning import Lessons, Recipe, fit, predict
 from models.studies.common.metrics import Matrix, percent, pooled
 from models.studies.common.report import Report
 from models.studies.common.run import Run
 from monitor import emd
 from monitor.evaluation.scorers.ec57 import MATCH_WINDOW_S, Confusion, score_beats
 
-if TYPE_CHECKING:
-    import keras
-
 
 class Settings(NamedTuple):
-    epochs: int  # at most
+    steps: int  # at most
     repeats: int
 
 
-SETTINGS = {"quick": Settings(150, 1), "standard": Settings(1000, 5), "full": Settings(20_000, 20)}
+SETTINGS = {"quick": Settings(50, 1), "standard": Settings(150, 5), "full": Settings(1000, 20)}
 CLASSES = ("Normal", "LBBB", "RBBB", "Paced", "Atrial premature")
 _SYMBOLS = ["N", "L", "R", "/", "A"]
 # The work's records, in two halves that each hold every class.
@@ -38,9 +35,11 @@ _REPORTED = {
     "specificity": (98.78, 100, 98.55, 99.76, 100),
     "class_accuracy": (100, 98.75, 100, 98, 98),
 }
-# The one output stands for a class by its level. Classes that look alike are neighbours.
-_LEVELS = np.array([0.3, 0.7, 0.5, 0.9, 0.1])
-_PER_CLASS, _GOAL = 300, 0.01
+# The one output stands for a class by its level. Atrial premature beats lie beside normal ones.
+_LEVELS = np.array([-0.2, 0, 0.2, 0.4, -0.4])
+_SIZES, _DECAY, _GOAL = (5, 8, 8, 1), 1e-4, 0.01
+_LEAST_LEARNED, _MOST_LEARNED, _TESTED_AT_RANDOM, _TESTED_APART = 400, 1000, 90, 300  # beats a class
+_SPANS_MS = ((-40, -15), (40, 70), (70, 110))
 _WINDOW, _MARGIN = 10 * MITDB_RATE_HZ, MITDB_RATE_HZ
 _QRS_REACH = round(0.1 * MITDB_RATE_HZ)
 
@@ -68,18 +67,17 @@ def find_r_peaks(modes: np.ndarray) -> np.ndarray:
 
 
 def _five_inputs(modes: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    """Prematurity; the width, lean and size of the complex in the IMFs; the slow wave that follows it."""
+    """The RR interval; of IMFs 1 to 3, the steepest fall and the level in three spans around the peak."""
+    imfs_mv = modes[:3].sum(axis=0)
+
+    def around(first_ms: int, last_ms: int) -> np.ndarray:
+        first, last = (round(ms * MITDB_RATE_HZ / 1000) for ms in (first_ms, last_ms))
+        return imfs_mv.take(peaks[:, None] + np.arange(first, last + 1), mode="clip")
+
     rr = np.diff(peaks, prepend=2 * peaks[0] - peaks[1])
-    offsets = np.arange(-_QRS_REACH, _QRS_REACH + 1)
-    qrs_mv = modes[:3].sum(axis=0).take(peaks[:, None] + offsets, mode="clip")
-    slopes = np.gradient(qrs_mv, axis=1) ** 2
-    return np.c_[
-        rr / ndimage.median_filter(rr, 9),
-        np.sqrt(slopes @ offsets**2 / slopes.sum(axis=1)),
-        qrs_mv @ np.sign(offsets) / np.abs(qrs_mv).sum(axis=1),
-        np.ptp(qrs_mv, axis=1),
-        modes[3].take(peaks[:, None] + offsets + 2 * _QRS_REACH, mode="clip").mean(axis=1),
-    ]
+    fall = np.gradient(around(-100, 100), axis=1).min(axis=1)
+    baseline_mv = np.median(around(-250, 400), axis=1)
+    return np.column_stack([rr, fall, *(around(*span).mean(axis=1) - baseline_mv for span in _SPANS_MS)])
 
 
 def _beats(number: str) -> tuple[Labelled, Confusion]:
@@ -95,30 +93,26 @@ def _beats(number: str) -> tuple[Labelled, Confusion]:
     return Labelled(_five_inputs(modes, peaks)[kept], labels, np.full(labels.size, number)), found
 
 
-def _build() -> "keras.Model":
-    from models.training.backend import keras, layers
-
-    x = inputs = keras.Input((5,))
-    for units in (8, 8, 1):
-        x = layers.Dense(units, "sigmoid")(x)
-    return keras.Model([inputs], x)
-
-
-def _balanced(beats: Labelled, seed: int) -> Labelled:
+def _draw(beats: Labelled, seed: int, most: int, least: int = 0) -> Labelled:
+    """Up to `most` beats of each class. A class with fewer than `least` is repeated."""
     rng = np.random.default_rng(seed)
     members = [rng.permutation(np.flatnonzero(beats.labels == label)) for label in range(len(CLASSES))]
-    return beats.take(np.concatenate([some[:_PER_CLASS] for some in members]))
+    return beats.take(np.concatenate([np.resize(some, np.clip(some.size, least, most)) for some in members]))
 
 
-def _train_and_test(train: Labelled, test: Labelled, epochs: int, seed: int) -> tuple[Matrix, float]:
+def _train_and_test(known: Labelled, test: Labelled, steps: int, seed: int) -> tuple[Matrix, float]:
     """Also the summed squared error that the training reached."""
-    scaler = QuantileTransformer(n_quantiles=50, output_distribution="normal").fit(train.signals)
-    lessons = Lessons([scaler.transform(train.signals)], _LEVELS[train.labels, None])
-    recipe = Recipe("adam", "mse", epochs, batch=128, rate=0.05, decay=True, good_enough=_GOAL)
-    model = fit(_build, recipe, lessons, seed)
-    answers = np.abs(predict(model, [scaler.transform(test.signals)]) - _LEVELS).argmin(axis=1)
-    error = np.sum((predict(model, lessons.inputs) - lessons.targets) ** 2)
-    return Matrix.of(test.labels, answers, len(CLASSES)), float(error)
+    train, scaler = _draw(known, seed, _MOST_LEARNED, _LEAST_LEARNED), StandardScaler()
+    inputs, targets = scaler.fit_transform(train.signals), _LEVELS[train.labels]
+    start = marquardt.random_layers(_SIZES, np.random.default_rng(seed))
+    for layers in islice(marquardt.descend(start, inputs, targets, _DECAY), steps):
+        error = np.sum((marquardt.output(layers, inputs) - targets) ** 2)
+        if error < _GOAL:
+            break
+    levels = marquardt.output(layers, scaler.transform(test.signals))
+    return Matrix.of(test.labels, np.abs(levels[:, None] - _LEVELS).argmin(axis=1), len(CLASSES)), float(
+        error
+    )
 
 
 def study(run: Run, report: Report) -> None:
@@ -129,16 +123,18 @@ def study(run: Run, report: Report) -> None:
     report.text(f"R peaks from IMFs 1 to 3: Se {found.se:.2f} %, +P {found.ppv:.2f} %.")
     report.scores["R peak F1"] = (found.f1 or 0) / 100
 
+    # One split for all draws, so that the design could be chosen on beats that none of them tests.
+    parts = train_test_split(
+        np.arange(beats.labels.size), test_size=0.3, stratify=beats.labels, random_state=run.seed
+    )
+    known, held = map(beats.take, parts)
+    halves = [beats.take(np.isin(beats.patients, half)) for half in _HALVES]
     jobs = {}
     for seed in range(run.seed, run.seed + settings.repeats):
-        some = _balanced(beats, seed)
-        parts = train_test_split(
-            np.arange(some.labels.size), test_size=0.3, stratify=some.labels, random_state=seed
-        )
-        jobs["at random", seed, 0] = (*map(some.take, parts), settings.epochs, seed)
-        halves = [_balanced(beats.take(np.isin(beats.patients, half)), seed) for half in _HALVES]
+        jobs["at random", seed, 0] = (known, _draw(held, seed, _TESTED_AT_RANDOM), settings.steps, seed)
         for k in (0, 1):
-            jobs["patients apart", seed, k] = (halves[k], halves[1 - k], settings.epochs, seed)
+            unseen = _draw(halves[1 - k], seed, _TESTED_APART)
+            jobs["patients apart", seed, k] = (halves[k], unseen, settings.steps, seed)
     results = run.each(_train_and_test, jobs, "networks")
     matrices = {
         protocol: pooled([matrix for key, (matrix, _) in results.items() if key[0] == protocol])
@@ -154,9 +150,9 @@ def study(run: Run, report: Report) -> None:
         ]
     report.table(f"Percent, pooled over {settings.repeats} draws of the beats", ["", *CLASSES], rows)
     overall = ", ".join(f"{percent(matrix.accuracy, 1)} % {name}" for name, matrix in matrices.items())
-    least = min(error for _, error in results.values())
+    least = min(error for key, (_, error) in results.items() if key[0] == "at random")
     report.text(
-        f"Right in all: {overall}. The least summed squared error was {least:.2f}; the goal is {_GOAL}."
+        f"Right in all: {overall}. The least summed squared error at random was {least:.2f} (goal {_GOAL})."
     )
     report.confusion(_SYMBOLS, matrices)
     report.scores |= {name: matrix.accuracy for name, matrix in matrices.items()}

@@ -1,4 +1,4 @@
-"""The one training loop of the studies."""
+"""The one training loop of the studies' Keras networks."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,7 +19,6 @@ class Recipe(NamedTuple):
     batch: int
     rate: float
     decay: bool = False  # of the rate, along a cosine to zero
-    good_enough: float = 0.0  # a loss, summed over the examples, that ends the training
 
 
 class Lessons(NamedTuple):
@@ -67,8 +66,6 @@ def fit(
             loss = np.mean(loss_of(validation.targets.astype(np.float32), answer(validation.inputs)))
             if loss < least:
                 least, best = loss, model.get_weights()
-        if total < recipe.good_enough:
-            break
     if best:
         model.set_weights(best)
     return model
