@@ -22,13 +22,21 @@ if TYPE_CHECKING:
 
 class Settings(NamedTuple):
     per_class: int
-    scales: int
+    scales: int  # of the tutorial's scalogram
+    epochs: int  # of the convolutional network
 
 
-SETTINGS = {"quick": Settings(200, 10), "standard": Settings(500, 255), "full": Settings(500, 255)}
+SETTINGS = {
+    "quick": Settings(200, 10, 10),
+    "standard": Settings(500, 255, 30),
+    "full": Settings(500, 255, 30),
+}
 _SEGMENT, _CROP, _FOLDS = 256, 255, 4
 _RECIPE = Recipe("sgd", "categorical_crossentropy", epochs=10, batch=32, rate=0.01)
-_FORMS = ("Scalogram", "FFT")
+_OURS = "Log scalogram CNN"
+_FORMS = ("Scalogram", "FFT", _OURS)
+_LOG_SCALES = np.geomspace(4, 128, 32)  # 26 Hz down to 0.8, which leaves out the recorder's hum
+_FRAME, _FLOOR_MV = 4, 0.01
 
 
 def segments(recordings: Labelled, per_class: int) -> Labelled:
@@ -44,14 +52,23 @@ def segments(recordings: Labelled, per_class: int) -> Labelled:
     return Labelled.join(parts)
 
 
+def _log_scalogram(signals: np.ndarray) -> np.ndarray:
+    """(segment, frame, scale). Signs flip with a small shift, and without the log slow scales swamp it."""
+    waves = pywt.cwt(signals - signals.mean(axis=1, keepdims=True), _LOG_SCALES, "morl", method="fft")[0]
+    frames = np.abs(waves).reshape(*waves.shape[:2], -1, _FRAME).mean(axis=-1)
+    return np.log(frames + _FLOOR_MV).transpose(1, 2, 0)
+
+
 def _features(signals: np.ndarray, form: str, scales: int) -> np.ndarray:
     if form == "FFT":
         return np.abs(np.fft.rfft(signals, norm="ortho"))
+    if form == _OURS:
+        return _log_scalogram(signals)
     rows = [pywt.cwt(signals, scale, "morl", method="fft")[0][0, :, :_CROP] for scale in range(1, scales + 1)]
     return np.stack(rows, axis=1, dtype=np.float16)[..., None]
 
 
-def _build(shape: tuple[int, ...]) -> "keras.Model":
+def _build_dense(shape: tuple[int, ...]) -> "keras.Model":
     from models.training.backend import keras, layers
 
     inputs = keras.Input(shape)
@@ -63,10 +80,26 @@ def _build(shape: tuple[int, ...]) -> "keras.Model":
     return keras.Model([inputs], x)
 
 
+def _build_cnn(examples: np.ndarray) -> "keras.Model":
+    """It slides along time and averages, so a beat counts the same wherever it falls."""
+    from models.training.backend import keras, layers
+
+    inputs = keras.Input(examples.shape[1:])
+    x = layers.Normalization(mean=examples.mean(axis=(0, 1)), variance=examples.var(axis=(0, 1)))(inputs)
+    x = layers.MaxPooling1D()(layers.Conv1D(32, 5, activation="relu")(x))
+    x = layers.GlobalAveragePooling1D()(layers.Conv1D(64, 5, activation="relu")(x))
+    return keras.Model([inputs], layers.Dense(len(EXCERPT_CLASSES), "softmax")(x))
+
+
 def _train_and_test(run: Run, pieces: Labelled, form: str, train: np.ndarray, test: np.ndarray) -> Matrix:
-    x = run.cached(_features, pieces.signals, form, SETTINGS[run.size].scales)
+    settings = SETTINGS[run.size]
+    x = run.cached(_features, pieces.signals, form, settings.scales)
     lessons = Lessons([x[train]], np.eye(len(EXCERPT_CLASSES))[pieces.labels[train]])
-    model = fit(partial(_build, x.shape[1:]), _RECIPE, lessons, run.seed)
+    if form == _OURS:
+        recipe = _RECIPE._replace(optimizer="adam", epochs=settings.epochs, rate=0.005, decay=True)
+        model = fit(partial(_build_cnn, x[train]), recipe, lessons, run.seed)
+    else:
+        model = fit(partial(_build_dense, x.shape[1:]), _RECIPE, lessons, run.seed)
     return Matrix.of(pieces.labels[test], predict(model, [x[test]]).argmax(axis=1), len(EXCERPT_CLASSES))
 
 
@@ -120,5 +153,5 @@ def study(run: Run, report: Report) -> None:
         ["Input and split", "Accuracy", *(f"Se {name}" for name in EXCERPT_CLASSES)],
         [[name, *(percent(v, 1) for v in (m.accuracy, *m.sensitivity))] for name, m in matrices.items()],
     )
-    report.confusion(EXCERPT_CLASSES, matrices)
+    report.confusion(EXCERPT_CLASSES, matrices, rows=len(protocols))
     report.scores |= {name: matrix.accuracy for name, matrix in matrices.items()}

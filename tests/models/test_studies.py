@@ -4,13 +4,14 @@ import importlib.util
 import json
 import subprocess
 import sys
+from itertools import islice
 
 import numpy as np
 import pytest
 from scipy import io
 
 from models.studies.__main__ import main
-from models.studies.common import data
+from models.studies.common import data, marquardt
 from models.studies.common.author_files import read_ecg_data, read_kaggle_beats
 from models.studies.common.metrics import Matrix
 from monitor import InputError
@@ -64,6 +65,7 @@ def test_the_scalogram_network_learns_from_an_ecg_data_file(quick, tmp_path):
     write_ecg_data(tmp_path / "ECGData.mat", excerpts.signals, np.take(data.EXCERPT_CLASSES, excerpts.labels))
     scores = quick("scalogram", "--data", "ECGData.mat")
     assert min(scores["Scalogram, at random"], scores["FFT, at random"]) > 0.45  # Chance is a third.
+    assert scores["Log scalogram CNN, at random"] > 0.8
 
 
 @trains
@@ -76,7 +78,7 @@ def test_the_hilbert_huang_network_learns(quick):
 @trains
 def test_the_layered_classifier_learns(quick):
     scores = quick("layered")
-    assert scores["at random"] > 0.55  # Chance is 0.2.
+    assert scores["at random"] > 0.9  # Chance is 0.2.
     assert scores["R peak F1"] > 0.97
 
 
@@ -144,6 +146,17 @@ def test_rebuilt_beats_start_at_the_r_peak_and_show_the_next(data_dir):
     usual = np.median(beats.signals, axis=0)
     assert usual.argmax() == 0
     assert np.count_nonzero(usual) == pytest.approx(1.2 * 0.8 * 125, abs=3)
+
+
+def test_marquardt_recovers_a_network_of_its_own_shape():
+    rng = np.random.default_rng(4)
+    inputs = rng.normal(size=(60, 2))
+    teacher, start = (marquardt.random_layers((2, 3, 3, 1), rng) for _ in range(2))
+    targets = marquardt.output(teacher, inputs)
+    steps = islice(marquardt.descend(start, inputs, targets, decay=0), 100)
+    errors = [np.sum((marquardt.output(layers, inputs) - targets) ** 2) for layers in steps]
+    assert errors == sorted(errors, reverse=True)
+    assert errors[-1] < 1e-4 * np.sum((targets - targets.mean()) ** 2)
 
 
 def test_metrics_of_a_known_matrix():

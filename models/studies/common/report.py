@@ -33,9 +33,10 @@ class Report:
         figure.savefig(self._folder / file_name)
         self._blocks.append(f"![{name}]({file_name})")
 
-    def confusion(self, classes: Sequence[str], matrices: Mapping[str, Matrix]) -> None:
-        with self.figure("confusion", 4.2 * len(matrices), 4) as figure:
-            panels = figure.subplots(1, len(matrices), squeeze=False)[0]
+    def confusion(self, classes: Sequence[str], matrices: Mapping[str, Matrix], rows: int = 1) -> None:
+        columns = len(matrices) // rows
+        with self.figure("confusion", 4.2 * columns, 4 * rows) as figure:
+            panels = figure.subplots(rows, columns, squeeze=False).T.flat
             for axes, (title, matrix) in zip(panels, matrices.items(), strict=True):
                 shares = matrix.counts / np.maximum(matrix.counts.sum(axis=1, keepdims=True), 1)
                 axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
