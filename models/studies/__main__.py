@@ -15,6 +15,7 @@ from monitor.errors import InputError
 # Each with the number of files that `--data` takes, and what they are.
 STUDIES = {
     "emd-fdm": (2, "Kaggle's mitbih_train.csv and mitbih_test.csv"),
+    "emd-fdm-2d": (2, "Kaggle's mitbih_train.csv and mitbih_test.csv"),
     "qrs-width": (0, "no files"),
     "scalogram": (1, "ECGData.mat"),
     "hilbert-huang": (0, "no files"),

@@ -39,6 +39,11 @@ class Split(NamedTuple):
 
 
 DECOMPOSITIONS = ("EMD", "FDM", "adaptive FDM")
+IMAGE_TRIALS = {
+    "quick": Trial("2D", 4, 1, 300, shrink=6),
+    "standard": Trial("2D", 12, 1, shrink=4),
+    "full": Trial("2D", 50, 4),
+}
 TRIALS = {
     "quick": {
         "1D": Trial("1D", 15, 1, 300),
@@ -48,14 +53,14 @@ TRIALS = {
         "1D, limited": Trial("1D", 100, 1, 500, phase_shift=False),
         "1D": Trial("1D", 40, 4),
         "1D, no phase shift": Trial("1D", 40, 1, phase_shift=False),
-        "2D": Trial("2D", 4, 1, shrink=4),
+        "2D": IMAGE_TRIALS["standard"],
         "Dual": Trial("dual", 25, 1, shrink=4),
     },
     "full": {
         "1D, limited": Trial("1D", 100, 4, 500, phase_shift=False),
         "1D": Trial("1D", 100, 4),
         "1D, no phase shift": Trial("1D", 100, 4, phase_shift=False),
-        "2D": Trial("2D", 50, 4),
+        "2D": IMAGE_TRIALS["full"],
         "Dual": Trial("dual", 50, 4),
     },
 }
@@ -119,8 +124,9 @@ def _inputs(beats: list[np.ndarray], decomposition: str, trial: Trial) -> list[n
         if images.size and beats[k].size >= trial.shrink:
             image = hilbert_spectrum(modes, BEAT_RATE_HZ, edges_hz, frame=trial.shrink)
             images[k, :, : image.shape[1], 0] = image
-    forms: dict[str, list[np.ndarray]] = {"1D": [series], "2D": [images], "dual": [series, images]}
-    return forms[trial.network]
+    if trial.network == "2D":
+        return [4 * np.sqrt(images)]  # The root lifts the faint P and T waves towards the QRS.
+    return [series] if trial.network == "1D" else [series, images]
 
 
 def _build(network: str, shapes: list[tuple[int, ...]]) -> "keras.Model":
@@ -154,7 +160,8 @@ def _train_and_test(split: Split, decomposition: str, trial: Trial, seed: int) -
     watched, *scored = (lessons([*map(strip_padding, part.signals)], part.labels) for part in split[1:])
     loss = "kl_divergence" if trial.network == "1D" else "categorical_crossentropy"
     build = partial(_build, trial.network, [one.shape[1:] for one in train.inputs])
-    model = fit(build, Recipe("rmsprop", loss, trial.epochs, batch=128, rate=0.005), train, seed, watched)
+    recipe = Recipe("rmsprop", loss, trial.epochs, batch=128, rate=0.005, decay=trial.network == "2D")
+    model = fit(build, recipe, train, seed, watched)
     return [
         Matrix.of(part.targets.argmax(axis=1), predict(model, part.inputs).argmax(axis=1), len(BEAT_CLASSES))
         for part in scored
@@ -211,8 +218,9 @@ def _cuts(trial: Trial) -> str:
     return f"{trial.folds} of {_FOLDS} folds, {trial.epochs} epochs{image}"
 
 
-def study(run: Run, report: Report) -> None:
-    protocols, trials = protocols_of(run), TRIALS[run.size]
+def compare(run: Run, report: Report, trials: dict[str, Trial], main: str) -> None:
+    """The confusion matrices are those of the trial named `main`."""
+    protocols = protocols_of(run)
     _draw_modes(report, strip_padding(protocols[_AT_RANDOM][0].test.signals[0]))
     jobs = {
         (name, decomposition, protocol, k): (split, decomposition, trial, run.seed + k)
@@ -245,8 +253,12 @@ def study(run: Run, report: Report) -> None:
         *(cell for p in protocols for cell in (p.capitalize(), "Mean Se")),
     ]
     report.table("Accuracy in percent: validation / test, or test alone", heading, rows)
-    majorities = ", ".join(f"{percent(shown['1D', 'FDM', p].majority)} % {p}" for p in protocols)
-    report.scores["majority"] = shown["1D", "FDM", _AT_RANDOM].majority
+    majorities = ", ".join(f"{percent(shown[main, 'FDM', p].majority)} % {p}" for p in protocols)
+    report.scores["majority"] = shown[main, "FDM", _AT_RANDOM].majority
     report.text(f"Always answering with the commonest class scores {majorities}.")
     report.text("\n".join(f"- {name}: {_cuts(trial)}" for name, trial in trials.items()))
-    report.confusion(BEAT_CLASSES, {f"1D, FDM, {p}": shown["1D", "FDM", p] for p in protocols})
+    report.confusion(BEAT_CLASSES, {f"{main}, FDM, {p}": shown[main, "FDM", p] for p in protocols})
+
+
+def study(run: Run, report: Report) -> None:
+    compare(run, report, TRIALS[run.size], main="1D")
