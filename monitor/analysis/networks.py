@@ -1,5 +1,6 @@
 """Running the shipped TFLite models."""
 
+import ctypes
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -47,15 +48,21 @@ class TfliteNetwork:
         with _without_banner():
             self._interpreter.allocate_tensors()
         by_rank = {len(detail["shape"]): detail for detail in self._interpreter.get_input_details()}
-        self._series = self._interpreter.tensor(by_rank[3]["index"])
-        self._context = self._interpreter.tensor(by_rank[2]["index"])
-        self._output = self._interpreter.tensor(self._interpreter.get_output_details()[0]["index"])
+        self._series, self._context = self._view(by_rank[3]).T, self._view(by_rank[2])
+        self._output = self._view(self._interpreter.get_output_details()[0])
 
     def __call__(self, series: np.ndarray, context: np.ndarray) -> list[float]:
-        self._series()[0] = series.T
-        self._context()[0] = context
+        self._series[:] = series
+        self._context[:] = context
         self._interpreter.invoke()
-        return self._output()[0].tolist()
+        return self._output.tolist()
+
+    def _view(self, detail: dict[str, Any]) -> np.ndarray:
+        """By address, as the runtime will not run beside a view of its own. Tensors are allocated once."""
+        tensor = self._interpreter.tensor(detail["index"])()[0]
+        return np.ctypeslib.as_array(
+            ctypes.cast(tensor.ctypes.data, ctypes.POINTER(ctypes.c_float)), tensor.shape
+        )
 
 
 class Networks(NamedTuple):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from monitor import Pipeline
+from monitor.analysis.pipeline import Pipeline
 from monitor.analysis.timing import RATE_HZ, TICK
 from monitor.daemon.control import Control
 from monitor.daemon.delivery.outbox import Outbox

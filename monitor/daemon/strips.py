@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from monitor import Pipeline
+from monitor.analysis.pipeline import Pipeline
 from monitor.analysis.timing import RATE_HZ
 from monitor.events import Alarm, Beat
 from monitor.mqtt.messages import Message, trace

@@ -11,7 +11,8 @@ from typing import Any, Protocol
 
 from tqdm import tqdm
 
-from monitor import AlarmLimits, Pipeline
+from monitor.alarms.limits import AlarmLimits
+from monitor.analysis.pipeline import Pipeline
 from monitor.analysis.rhythm.episodes import find_episodes
 from monitor.analysis.rhythm.journal import Journal
 from monitor.evaluation.alterations import Condition

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor import Pipeline
+from monitor.analysis.pipeline import Pipeline
 from monitor.analysis.rhythm.episodes import WORST_FIRST, Episode, find_episodes
 from monitor.analysis.rhythm.journal import Journal
 from monitor.events import Alarm, Event, Summary

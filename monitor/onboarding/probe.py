@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from serial.tools import list_ports
 
-from monitor import Pipeline
+from monitor.analysis.pipeline import Pipeline
 from monitor.analysis.timing import RATE_HZ
 from monitor.errors import InputError
 from monitor.events import Beat, Summary

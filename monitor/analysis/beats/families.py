@@ -8,7 +8,7 @@ import numpy as np
 from monitor.analysis.beats import shapes
 from monitor.analysis.beats.candidates import Candidate
 from monitor.analysis.signal.scale import Scale
-from monitor.analysis.signal.tracks import ECG, Tracks
+from monitor.analysis.signal.tracks import Tracks
 from monitor.analysis.timing import samples
 
 MAX_FAMILIES = 8
@@ -87,14 +87,16 @@ class Families:
         return at + self.shifts.item(family.slot)
 
     def likeness(self, at: int, family: Family, part: slice) -> float:
-        return shapes.likeness(*self._pair(at, family, part), self._scale.mv)
+        tracks = self._tracks
+        return shapes.compare(
+            tracks.data, at - tracks.origin, self.shapes, family.slot, part.start, part.stop, self._scale.mv
+        )
 
     def correlation(self, at: int, family: Family, part: slice) -> float:
-        return shapes.correlation(*self._pair(at, family, part))
-
-    def _pair(self, at: int, family: Family, part: slice) -> tuple[np.ndarray, np.ndarray]:
-        beat_mv = self._tracks.window(ECG, at - shapes.BEFORE + part.start, at - shapes.BEFORE + part.stop)
-        return beat_mv, self.shapes[family.slot, shapes.SHAPE_ECG, part]
+        tracks = self._tracks
+        return shapes.compare(
+            tracks.data, at - tracks.origin, self.shapes, family.slot, part.start, part.stop, 0.0
+        )
 
     def commonest_other(self) -> Family | None:
         others = [f for f in self.members if f is not self.normal and f.beats >= ESTABLISHED_BEATS]

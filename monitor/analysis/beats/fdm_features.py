@@ -25,7 +25,9 @@ _LONGEST_NEXT_S = (LABEL_DEADLINE - LOOK_AHEAD) / RATE_HZ
 # As shares: a long interval, two that are even (as a log), and the range of a timely one.
 _LONG_RR, _EVEN_STEP, _TIMELY_FROM, _TIMELY_TO = 0.9, 0.05, 0.85, 1.2
 SAME_FORM = 0.85
-_PARTS = (shapes.QRS, shapes.QRS_AND_ST, shapes.T_WAVE)
+_QRS, _QRS_AND_ST, _T_WAVE, _P_WAVE = (
+    (part.start, part.stop) for part in (shapes.QRS, shapes.QRS_AND_ST, shapes.T_WAVE, shapes.P_WAVE)
+)
 
 
 class BeatFeatures:
@@ -107,12 +109,9 @@ class BeatFeatures:
     def _describe_form(self, beat: Complex, normal: Family) -> tuple[float, ...]:
         """Its likeness to the normal beat with size left out, its own P wave, and signs of pacing."""
         families, candidate = self._families, beat.candidate
-        beat_mv = self._tracks.window(ECG, beat.at_normal - shapes.BEFORE, beat.at_normal + shapes.AFTER)
-        normal_mv, own_mv = (families.shapes[one.slot, shapes.SHAPE_ECG] for one in (normal, beat.family))
+        column, size = beat.at_normal - self._tracks.origin, math.log(candidate.amplitude_mv / normal.size)
         return (
-            *(2 * math.sqrt(abs(1 - shapes.correlation(beat_mv[part], normal_mv[part]))) for part in _PARTS),
-            shapes.soften(math.log(candidate.amplitude_mv / normal.size)),
-            shapes.correlation(own_mv[shapes.P_WAVE], normal_mv[shapes.P_WAVE]),
+            *_compare_forms(self._tracks.data, column, families.shapes, normal.slot, beat.family.slot, size),
             math.log((candidate.sharpness + 0.02) / (normal.sharpness + 0.02)),
             math.log(candidate.sharpness + 0.02) + 1,
             5 * min(candidate.pulse_lead_s, 0.3),
@@ -162,6 +161,26 @@ class BeatFeatures:
             2 * math.log(family.width / normal.width),
             math.log(family.height / normal.height),
         )
+
+
+@window_kernel
+def _compare_forms(
+    tracks: np.ndarray, column: int, family_shapes: np.ndarray, normal: int, own: int, size: float
+) -> tuple[float, float, float, float, float]:
+    beat_mv = tracks[ECG, column - shapes.BEFORE : column + shapes.AFTER]
+    normal_mv, own_mv = family_shapes[normal, shapes.SHAPE_ECG], family_shapes[own, shapes.SHAPE_ECG]
+    return (
+        2 * np.sqrt(abs(1 - _correlation(beat_mv, normal_mv, _QRS))),
+        2 * np.sqrt(abs(1 - _correlation(beat_mv, normal_mv, _QRS_AND_ST))),
+        2 * np.sqrt(abs(1 - _correlation(beat_mv, normal_mv, _T_WAVE))),
+        shapes.soften(size),
+        _correlation(own_mv, normal_mv, _P_WAVE),
+    )
+
+
+@window_kernel
+def _correlation(a: np.ndarray, b: np.ndarray, part: tuple[int, int]) -> float:
+    return shapes.correlation(a[part[0] : part[1]], b[part[0] : part[1]])
 
 
 @window_kernel

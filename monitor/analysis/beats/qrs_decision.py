@@ -180,7 +180,7 @@ class QrsDecider:
         self._features.describe(candidate, since_s, distance)
         beat, _, pulse = self._network(self._features.series, self._features.context)
         if pulse > _PULSE_PROBABILITY and candidate.pulse_lead_s > _SAME_PULSE_S:
-            self._tracks.mark_blurred_pulse(candidate.sharpest_at, candidate.amplitude_mv)
+            self._tracks.mark_pulse(candidate.sharpest_at, candidate.amplitude_mv, is_cut_out=False)
         return beat if pulse < _PULSE_PROBABILITY else 0.0
 
     def _learn(self, beat: Complex, previous: Complex | None, ventricular: bool) -> None:

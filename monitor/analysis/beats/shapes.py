@@ -105,6 +105,18 @@ def _qrs_width(beat_mv: np.ndarray) -> float:
 
 
 @window_kernel
+def compare(
+    tracks: np.ndarray, column: int, shapes: np.ndarray, slot: int, start: int, stop: int, mv: float
+) -> float:
+    """Part of the beat at `column` with a shape: their likeness, or with no `mv` their correlation."""
+    beat_mv, shape_mv = (
+        tracks[ECG, column - BEFORE + start : column - BEFORE + stop],
+        shapes[slot, SHAPE_ECG, start:stop],
+    )
+    return likeness(beat_mv, shape_mv, mv) if mv else correlation(beat_mv, shape_mv)
+
+
+@window_kernel
 def likeness(a: np.ndarray, b: np.ndarray, mv: float) -> float:
     """1 minus the distance between two stretches, after taking a straight line out of each."""
     count = a.size

@@ -22,7 +22,19 @@ CONTEXT_SIZE = _SCALARS + _BANDS
 _LARGE_MV = 0.8
 # Lags at half rate: one cycle of 100 to 430 a minute, and several. VT and atrial flutter repeat; VF does not.
 _ONE_CYCLE, _SEVERAL_CYCLES = (18, 77), (128, 192)
-_TAPER = np.sqrt(np.hanning(SERIES_SHAPE[1]))
+_TAPER = np.sqrt(np.hanning(SERIES_SHAPE[1])).astype(np.float32)
+# For each band, the tapered cosine and sine of each of its bins.
+_PHASES = (
+    2
+    * np.pi
+    * np.outer(1 + np.arange(_BANDS * int(BAND_HZ * WINDOW_S)), np.arange(_TAPER.size))
+    / _TAPER.size
+)
+_WAVES = (
+    (_TAPER * np.stack([np.cos(_PHASES), np.sin(_PHASES)], 1))
+    .reshape(_BANDS, -1, _TAPER.size)
+    .astype(np.float32)
+)
 
 
 class Look(NamedTuple):
@@ -60,9 +72,26 @@ def describe_window(tracks: Tracks, stop: int, mv: float, series: np.ndarray, co
     """`mv` is the scale, or 0 while there is none."""
     start = stop - WINDOW_S * RATE_HZ
     _describe(tracks.window(ECG, start, stop), tracks.window(RAW, start, stop), mv, series, context)
-    power = np.square(np.abs(np.fft.rfft(series[0] * _TAPER))) + 1e-20
-    bands = power[1 : 1 + _BANDS * int(BAND_HZ * WINDOW_S)].reshape(_BANDS, -1).sum(axis=1)
-    context[SPECTRUM] = 3 * np.sqrt(bands / power.sum())
+    _fill_spectrum(series[0], _TAPER, _WAVES, context[SPECTRUM])
+
+
+@window_kernel
+def _fill_spectrum(values: np.ndarray, taper: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
+    """Each band's share of the power. A few bins by hand are quicker than a call of an FFT."""
+    energy = level = fastest = np.float32(0)
+    for i in range(values.size):
+        tapered = values[i] * taper[i]
+        energy, level, fastest = energy + tapered * tapered, level + tapered, tapered - fastest
+    # By Parseval, of the bins from 0 Hz to half the rate.
+    whole = (values.size * energy + level * level + fastest * fastest) / 2 + 1e-18
+    for band in range(out.size):
+        power = np.float32(0)
+        for wave in waves[band]:
+            product = np.float32(0)
+            for i in range(values.size):
+                product += values[i] * wave[i]
+            power += product * product
+        out[band] = 3 * np.sqrt(power / whole)
 
 
 @window_kernel

@@ -92,7 +92,7 @@ class FrontEnd:
         self._pulses += pulses
         while self._pulses and samples(self._pulses[0][0]) < self._tracks.end:
             t, height = self._pulses.popleft()
-            self._tracks.data[PULSE, samples(t) - self._tracks.origin] = height
+            self._tracks.mark_pulse(samples(t), height, is_cut_out=True)
 
 
 @kernel

@@ -22,6 +22,7 @@ class Tracks:
         self.data = np.zeros((7, 2 * _KEPT + MAX_APPEND), np.float32)
         self.origin = -_KEPT
         self.end = 0
+        self._last_pulse_at = -_KEPT
 
     def append(self, count: int) -> int:
         """Make room for up to MAX_APPEND more samples, and return the column of the first."""
@@ -35,15 +36,15 @@ class Tracks:
     def window(self, row: int, start: int, stop: int) -> np.ndarray:
         return self.data[row, start - self.origin : stop - self.origin]
 
-    def mark_blurred_pulse(self, index: int, height: float) -> None:
-        """Negative, to set it apart from those that were cut out: it is still in the other rows."""
-        self.data[PULSE, index - self.origin] = -height
+    def mark_pulse(self, index: int, height: float, is_cut_out: bool) -> None:
+        """A blurred one is negative, to set it apart: it is still in the other rows."""
+        self.data[PULSE, index - self.origin] = height if is_cut_out else -height
+        self._last_pulse_at = max(self._last_pulse_at, index)
 
     def pulses(self, start: int, stop: int, mv: float) -> list[int]:
         """Where the pacing pulses are. A converter's last bit makes tiny ones on a flat line."""
-        heights = self.window(PULSE, start, stop)
+        if self._last_pulse_at < start:
+            return []
         return (
-            (start + np.flatnonzero(np.abs(heights) > _SMALLEST_PULSE_MV * mv)).tolist()
-            if heights.any()
-            else []
-        )
+            start + np.flatnonzero(np.abs(self.window(PULSE, start, stop)) > _SMALLEST_PULSE_MV * mv)
+        ).tolist()

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from monitor import Pipeline
+from monitor.analysis.pipeline import Pipeline
 from monitor.evaluation.arrests.board import draw_board, draw_pulse
 from monitor.evaluation.arrests.hosts import BEFORE_S, Host, draw_patient
 from monitor.evaluation.arrests.kinds import KINDS, Materials

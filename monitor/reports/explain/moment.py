@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor import AlarmLimits
+from monitor.alarms.limits import AlarmLimits
 from monitor.analysis.beats.candidates import EMD_HOP, EMD_IMFS, EMD_MARGIN, EMD_SIFTS, EMD_WINDOW
 from monitor.analysis.beats.qrs_decision import Complex
 from monitor.analysis.networks import Network, Networks, load_networks

@@ -9,7 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
-from monitor import AlarmLimits
+from monitor.alarms.limits import AlarmLimits
 from monitor.offline.hrv import NN_LARGEST_STEP
 from monitor.offline.method import Method
 from monitor.offline.study import Study

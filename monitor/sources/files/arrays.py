@@ -10,7 +10,7 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.sources.files.columns.reader import open_sheet
 from monitor.sources.files.columns.sheet import Column, Sheet
-from monitor.sources.files.lead import PIECE_SAMPLES, Floats, Lead, Notes, check_signal_count
+from monitor.sources.files.lead import PIECE_SAMPLES, Floats, Lead, Notes, check_signal_count, sane
 from monitor.sources.files.lead_choice import is_ecg
 from monitor.sources.options import InputOptions
 
@@ -45,7 +45,7 @@ def sheet_of(columns: list[Column], signals: Sequence[np.ndarray], rates_hz: set
     def floats(index: int, start: int, count: int) -> Floats:
         with np.errstate(all="ignore"):
             values = np.array(signals[index][start : start + count], np.float64)
-        return np.where(np.isfinite(values), values, np.nan)
+        return sane(values)
 
     def pieces(indexes: Sequence[int]) -> Iterator[list[Floats]]:
         for start in range(0, len(signals[0]), PIECE_SAMPLES):

@@ -127,3 +127,8 @@ class Gaps:
         self._left -= count
         for start in range(0, count, PIECE_SAMPLES):
             yield np.full(min(PIECE_SAMPLES, count - start), np.nan)
+
+
+def sane(values: Floats) -> Floats:
+    """With NaN for what no instrument gives, and arithmetic would overflow on."""
+    return np.where(np.abs(values) < 1e100, values, np.nan)

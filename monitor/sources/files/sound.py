@@ -11,7 +11,7 @@ import soundfile
 from monitor.errors import InputError
 from monitor.sources.files.columns.reader import open_sheet
 from monitor.sources.files.columns.sheet import Column, Sheet
-from monitor.sources.files.lead import PIECE_SAMPLES, Floats, Lead, Notes, check_signal_count
+from monitor.sources.files.lead import PIECE_SAMPLES, Floats, Lead, Notes, check_signal_count, sane
 from monitor.sources.options import InputOptions
 
 _SURVEY_VALUES = 1 << 21
@@ -33,7 +33,7 @@ def open_wav(path: Path, options: InputOptions, notes: Notes) -> Lead:
     def blocks(values: int) -> Iterator[Floats]:
         with _opened(path) as sound:
             while (block := sound.read(values // channels, always_2d=True)).size:
-                yield np.where(np.abs(block) < 1e100, block, np.nan) * full_scale
+                yield sane(block) * full_scale
 
     def pieces(indexes: Sequence[int]) -> Iterator[list[Floats]]:
         return ([block[:, index] for index in indexes] for block in blocks(PIECE_SAMPLES))

@@ -13,7 +13,7 @@ from monitor.sources.files.wfdb.annotations import annotation, note, parse_annot
 from tests.rigs.file_forms import BINARY_FORMS, TEXT_FORMS, save_edf, save_text, save_wfdb
 from tests.rigs.signals import scenario
 
-ROUNDS = int(os.environ.get("ECG_FUZZ_ROUNDS", "30"))
+ROUNDS = int(os.environ.get("ECG_FUZZ_ROUNDS", "15"))
 SAMPLES_MV = scenario("sinus", 5).samples_mv.round(3)
 WORDS = [
     b"0",

@@ -8,7 +8,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from monitor.sources.files.lead import Floats
+from monitor.sources.files.lead import Floats, sane
 
 _ENOUGH_EXAMPLES = 5000
 _QUOTES = " \t\"'\N{NO-BREAK SPACE}"
@@ -70,7 +70,7 @@ class NumberReader:
             values = np.fromiter(map(float if self.is_plain else self._read, cells), np.float64, len(cells))
         except ValueError:
             values = np.fromiter(map(self._read, cells), np.float64, len(cells))
-        return np.where(np.isfinite(values), values, np.nan)
+        return sane(values)
 
     def _read(self, cell: str) -> float:
         text = unquote(cell)

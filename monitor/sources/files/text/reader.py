@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.sources.files.columns.reader import open_sheet
 from monitor.sources.files.columns.sheet import Column, Role, Sheet
-from monitor.sources.files.lead import Floats, Lead, Notes
+from monitor.sources.files.lead import Floats, Lead, Notes, sane
 from monitor.sources.files.text import heading, opensignals
 from monitor.sources.files.text.cells import Kind, NumberReader, kind_of, read_clock_times, unquote
 from monitor.sources.files.text.table import Row, Table, find_table, has_content
@@ -86,7 +86,7 @@ class _Numbers:
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):
             mark = {" ": None, "\n": "\0"}.get(delimiter, delimiter)
             values = np.loadtxt(lines, delimiter=mark, usecols=indexes, comments=None, ndmin=2)
-            return list(np.where(np.isfinite(values), values, np.nan).T)
+            return list(sane(values).T)
         return None
 
     def _reader(self, index: int) -> Callable[[Sequence[str]], Floats]:
