@@ -28,8 +28,8 @@ def measure(quick: bool) -> str:
     heading = ["Protocol", "CPU, % of a core", "Peak resident, MB", "First vitals, s", "CPU until then, s"]
     return (
         f"## Live\n\nThe daemon alone, for {seconds} s of the `pvcs` scenario at {RATE_HZ} Hz, publishing "
-        "to a broker. First vitals is the wall time from a warm launch to a subscriber.\n\n"
-        + markdown_table(heading, rows)
+        "to a broker, with outbox and recorder. First vitals is the wall time "
+        "from a warm launch to a subscriber.\n\n" + markdown_table(heading, rows)
     )
 
 
@@ -55,7 +55,7 @@ async def _watch(broker: Broker, bed: str, protocol: str, seconds: int) -> list[
             topic = f"ecg/{bed}/vitals"
             await subscriber.subscribe(topic)
             launched_at = time.monotonic()
-            async with _running(*daemon, "--state-dir", Path(folder, "state")) as process:
+            async with _running(*daemon, f"--state-dir={folder}/state", f"--record-dir={folder}") as process:
                 await _receive(subscriber, topic, process, 1)
                 start_s, start_cpu_s = time.monotonic() - launched_at, process_cpu_s(process.pid)
                 if not seconds:

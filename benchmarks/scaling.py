@@ -6,7 +6,9 @@ import tempfile
 import time
 from pathlib import Path
 
+import edfio
 import numpy as np
+import pandas as pd
 
 from benchmarks.common import MONITOR, RATE_HZ, load_signals, peak_resident_mb
 from monitor.evaluation.tables import markdown_table
@@ -28,11 +30,42 @@ def measure(quick: bool) -> str:
             rows.append(
                 [f"{hours:g} h", f"{cpu_s:.1f}", f"{(cpu_s - startup_s) / hours:.2f}", f"{peak_mb:.0f}"]
             )
+        formats = _formats(folder, half_hour_mv, 1 if quick else 10)
+        jobs = _jobs(folder, half_hour_mv, 2 if quick else 48)
     return (
         f"## Long records\n\n`ecg-monitor analyze` on half an hour of {signals.description}, repeated. "
         f"Start-up takes {startup_s:.1f} s of CPU time.\n\n"
         + markdown_table(["Record", "CPU, s", "CPU an hour after start-up, s", "Peak resident, MB"], rows)
+        + f"\n\n{formats} {jobs}"
     )
+
+
+def _formats(folder: Path, samples_mv: np.ndarray, repeats: int) -> str:
+    samples_mv = np.tile(samples_mv[: 1800 * RATE_HZ], repeats)
+    table = pd.DataFrame({"time (s)": np.arange(samples_mv.size) / RATE_HZ, "ECG (mV)": samples_mv})
+    table.round(5).to_csv(folder / "text.csv", index=False)
+    edfio.Edf([edfio.EdfSignal(samples_mv, RATE_HZ, label="ECG", physical_dimension="mV")]).write(
+        folder / "r.edf"
+    )
+    csv_s, edf_s = (_analyse(folder / name)[0] for name in ("text.csv", "r.edf"))
+    return (
+        f"{samples_mv.size / RATE_HZ / 3600:.2g} hours take {csv_s:.1f} s as CSV with "
+        f"a time column, and {edf_s:.1f} s as EDF."
+    )
+
+
+def _jobs(folder: Path, samples_mv: np.ndarray, count: int) -> str:
+    (many := folder / "many").mkdir()
+    header = _write_record(many, samples_mv, 1)
+    for number in range(1, count):
+        header.with_stem(str(number)).write_text(header.read_text())
+    wall_s = []
+    for jobs in (1, 2):
+        began_s = time.monotonic()
+        command = [*MONITOR, "analyze", str(many), f"--out={folder / 'out'}", f"--jobs={jobs}"]
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+        wall_s.append(time.monotonic() - began_s)
+    return f"{count} such records take {wall_s[0]:.1f} s with one job, and {wall_s[1]:.1f} s with two."
 
 
 def _write_record(folder: Path, samples_mv: np.ndarray, repeats: int) -> Path:

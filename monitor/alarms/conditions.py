@@ -118,6 +118,8 @@ def _ventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) ->
 
 def _latest_v_run_t(facts: Facts) -> list[float]:
     """The times of a fresh run of four or more. A beat too doubtful to name does not break it."""
+    if "VV" not in facts.labels and "Q" not in facts.labels:
+        return []
     labels = facts.labels.replace("Q", "V") if facts.is_ventricular else facts.labels.replace("VQV", "VVV")
     end = labels.rfind("VVVV") + 4
     if end < 4 or facts.t - facts.beats[end - 1].t >= _FRESH_S:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import lru_cache
 
 from monitor.alarms.conditions import CONDITIONS, Condition, Reason
 from monitor.alarms.facts import Facts
@@ -9,7 +10,6 @@ from monitor.alarms.limits import AlarmLimits
 from monitor.wording import SIGNAL_LOST
 
 _ON_BEATS = [one for one in CONDITIONS if one.on_beats]
-_ON_THE_CLOCK = [one for one in CONDITIONS if one.on_the_clock]
 _SUPERSEDED_BY = {
     one.name: [other.name for other in CONDITIONS if one.name in other.supersedes] for one in CONDITIONS
 }
@@ -56,12 +56,12 @@ class Occurrences:
         found, present = self._found_on_a_beat, self.present
         if not (found or on_the_clock):
             return
-        for condition in CONDITIONS if found or present else _ON_THE_CLOCK:
+        for condition in _to_ask(frozenset((*found, *present)), on_the_clock):
             name = condition.name
             if name in present:
                 if on_the_clock:
                     self._follow(present[name], facts)
-            elif name in found or (on_the_clock and condition.on_the_clock):
+            elif name in found or (on_the_clock and condition.on_the_clock):  # Or else just superseded.
                 reason = found.pop(name, None) or condition.check(facts, self.limits, False)
                 if (
                     reason
@@ -97,6 +97,11 @@ class Occurrences:
             is_lost = is_blind and condition.priority != "technical"
             occurrence.ending = SIGNAL_LOST if is_lost else f"No more {condition.name.replace('_', ' ')}"
             del self.present[condition.name]
+
+
+@lru_cache(maxsize=1024)
+def _to_ask(names: frozenset[str], on_the_clock: bool) -> list[Condition]:
+    return [one for one in CONDITIONS if one.name in names or (on_the_clock and one.on_the_clock)]
 
 
 def superseded_by(name: str) -> str:

@@ -2,6 +2,9 @@
 
 import argparse
 import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from monitor.cli.common import (
@@ -51,6 +54,18 @@ def run(args: argparse.Namespace) -> int:
 
     settings = load_settings(args.config, vars(args))
 
-    from monitor.daemon import loop
+    with _without_scipy():
+        from monitor.daemon import loop
 
-    return loop.run(settings)
+        return loop.run(settings)
+
+
+@contextmanager
+def _without_scipy() -> Iterator[None]:
+    """numba loads it if it can, for linear algebra that no kernel uses. That costs memory and time."""
+    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if sys.modules["scipy"] is None:
+            del sys.modules["scipy"]

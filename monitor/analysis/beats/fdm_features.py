@@ -26,7 +26,8 @@ _LONGEST_NEXT_S = (LABEL_DEADLINE - LOOK_AHEAD) / RATE_HZ
 _LONG_RR, _EVEN_STEP, _TIMELY_FROM, _TIMELY_TO = 0.9, 0.05, 0.85, 1.2
 SAME_FORM = 0.85
 _QRS, _QRS_AND_ST, _T_WAVE, _P_WAVE = (
-    (part.start, part.stop) for part in (shapes.QRS, shapes.QRS_AND_ST, shapes.T_WAVE, shapes.P_WAVE)
+    np.array([part.start, part.stop])
+    for part in (shapes.QRS, shapes.QRS_AND_ST, shapes.T_WAVE, shapes.P_WAVE)
 )
 
 
@@ -179,7 +180,7 @@ def _compare_forms(
 
 
 @window_kernel
-def _correlation(a: np.ndarray, b: np.ndarray, part: tuple[int, int]) -> float:
+def _correlation(a: np.ndarray, b: np.ndarray, part: np.ndarray) -> float:
     return shapes.correlation(a[part[0] : part[1]], b[part[0] : part[1]])
 
 

@@ -81,13 +81,14 @@ def _fill_spectrum(values: np.ndarray, taper: np.ndarray, waves: np.ndarray, out
     energy = level = fastest = np.float32(0)
     for i in range(values.size):
         tapered = values[i] * taper[i]
-        energy, level, fastest = energy + tapered * tapered, level + tapered, tapered - fastest
+        energy, level = energy + tapered * tapered, level + tapered
+        fastest += tapered * np.float32(1 - 2 * (i & 1))
     # By Parseval, of the bins from 0 Hz to half the rate.
     whole = (values.size * energy + level * level + fastest * fastest) / 2 + 1e-18
     for band in range(out.size):
         power = np.float32(0)
-        for wave in waves[band]:
-            product = np.float32(0)
+        for k in range(waves.shape[1]):
+            wave, product = waves[band, k], np.float32(0)
             for i in range(values.size):
                 product += values[i] * wave[i]
             power += product * product
