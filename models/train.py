@@ -100,8 +100,9 @@ class Training:
         if name == "qrs":
             examples = join([examples, load(self._examples("triangle"))])
         if fold is not None or name not in DESIGNS:
-            design = design._replace(epochs=design.fold_epochs)
-        networks.export(networks.fit(design, examples, self._seed, held_out), self.path(model))
+            design = design._replace(epochs=design.fold_epochs, members=1)
+        members = [networks.fit(design, examples, self._seed + k, held_out) for k in range(design.members)]
+        networks.export(members, self.path(model))
 
 
 def main() -> None:

@@ -101,7 +101,7 @@ def _train(run: Run, settings: Settings, name: str, variant: Variant, fold: int)
         series = run.cached(_recast_series, run, settings, variant)
         examples, design = beat._replace(series=series), design._replace(signed_channels=series.shape[2])
     path = run.work / f"{name}-{joblib.hash((run, settings, variant, fold))}.tflite"
-    networks.export(networks.fit(design, examples, run.seed, [fold]), path)
+    networks.export([networks.fit(design, examples, run.seed, [fold])], path)
     return path
 
 

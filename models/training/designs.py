@@ -22,6 +22,7 @@ class Design(NamedTuple):
     epochs: int
     fold_epochs: int  # a fold's model only scores the design, and there are four of them to train
     weight_decay: float = 0.04
+    members: int = 1  # the shipped file averages so many networks, trained apart
 
 
 DESIGNS = {
@@ -61,5 +62,6 @@ DESIGNS = {
         epochs=20,
         fold_epochs=12,
         weight_decay=0.2,
+        members=3,
     ),
 }

@@ -83,11 +83,12 @@ def fit(design: Design, examples: Examples, seed: int, held_out: Sequence[int] =
     return model
 
 
-def export(model: keras.Model, path: Path) -> None:
-    """Writes its TFLite file, for one example at a time."""
-    inputs = [keras.Input(batch_shape=(1, *one.shape[1:]), name=one.name) for one in model.inputs]
-    single = keras.Model(inputs, model(inputs))
+def export(members: Sequence[keras.Model], path: Path) -> None:
+    """Writes the TFLite file of their mean, for one example at a time."""
+    inputs = [keras.Input(batch_shape=(1, *one.shape[1:]), name=one.name) for one in members[0].inputs]
+    outputs = [member(inputs) for member in members]
+    mean = keras.Model(inputs, layers.Average()(outputs) if outputs[1:] else outputs[0])
     with contextlib.redirect_stdout(io.StringIO()):
-        flat = tf.lite.TFLiteConverter.from_keras_model(single).convert()
+        flat = tf.lite.TFLiteConverter.from_keras_model(mean).convert()
     path.with_suffix(".partial").write_bytes(flat)
     path.with_suffix(".partial").rename(path)

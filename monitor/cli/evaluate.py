@@ -21,8 +21,8 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         "evaluate",
         help="score beats, alarms and rhythms against reference annotations",
         description="Run annotated WFDB records through the monitor and score what it reports.",
-        epilog="Suites: vf, challenge-2015, false-alarms, af, challenge-2017, challenge-2017-validation, "
-        "episodes, waves, arrests, strips, motion, folds, all. "
+        epilog="Suites: vf, challenge-2015, false-alarms, af, episodes, challenge-2017, "
+        "challenge-2017-validation, waves, arrests, strips, motion, folds, all. "
         "Sets: ds1, ds2, mitdb-training, mitdb-paced, svdb, "
         "svdb-validation, nstdb, nsrdb, cudb, vfdb, cinc2015, cinc2017-test, cinc2017-validation, ludb, "
         "qtdb, qtdb-beats, strips-validation, strips-paced, motion. "

@@ -13,6 +13,7 @@ from monitor.evaluation.alterations import Condition
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.arrests.jobs import prepare_arrests, prepare_uncalibrated
 from monitor.evaluation.datasets import NOT_DOWNLOADED, data_dir
+from monitor.evaluation.job import Job
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.records import (
     NAMED_SETS,
@@ -33,7 +34,6 @@ from monitor.evaluation.scorers import (
     vf,
     waves,
 )
-from monitor.evaluation.scorers.job import Job
 from monitor.evaluation.settings import Settings
 from monitor.evaluation.strips.jobs import prepare_paced, prepare_strips
 from monitor.evaluation.tables import Section

@@ -34,7 +34,8 @@ def variability(beats: Beats, episodes: list[Episode]) -> Hrv:
     )
     used = candidates[is_sound]
     nn_ms = 1000 * rr_s[used]
-    steps_ms = np.diff(nn_ms)[np.diff(used) == 1]
+    # Rounded, or float error would lift some steps of just 50 ms over 50.
+    steps_ms = np.diff(nn_ms)[np.diff(used) == 1].round(6)
     hrv: Hrv = {"nn_intervals": nn_ms.size}
     hrv |= dict.fromkeys(("mean_nn_ms", "sdnn_ms", "rmssd_ms", "pnn50_percent", *BANDS_HZ, "lf_hf"))
     if nn_ms.size >= FEWEST_NN:

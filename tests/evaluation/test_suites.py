@@ -189,7 +189,7 @@ def test_a_warning_that_fits_every_record_is_not_given_for_each(tmp_path, caplog
 
 def test_the_short_form_is_the_start_of_the_suite(evaluate):
     short = short_form(trials=1)
-    assert (short["arrests"]["gross"]["trials"], short["uncalibrated"]["gross"]["standstills"]) == (10, 2)
+    assert (short["arrests"]["gross"]["trials"], short["uncalibrated"]["gross"]["standstills"]) == (12, 2)
     [printed] = evaluate("ds2", "--score", "arrests", "--trials", 1, "--json")["suites"]
     assert printed["gross"] == short["arrests"]["gross"]
 

@@ -93,12 +93,11 @@ class QrsDecider:
         normal = self._families.normal
         plain = family is not None and self._is_plainly_a_beat(candidate, since / RATE_HZ, family, distance)
         probability = 1.0 if plain else self._ask_network(candidate, since / RATE_HZ, distance)
-        if not (plain or self._is_likely_enough(candidate, probability)):
-            return None
-        # A lone QRS may happen to meet a pulse. Where one after another does, the pulses may be all there is.
-        was_swamped, self._was_swamped = self._was_swamped, self._is_swamped(candidate)
-        if was_swamped and self._was_swamped:
+        is_likely = plain or self._is_likely_enough(candidate, probability)
+        if probability >= _ACCEPT_PROBABILITY and self._is_swamped_again(candidate):
             self.swamped_at.append(candidate.at)
+            return None
+        if not is_likely:
             return None
         at, at_normal = self._families.fit(candidate.at, family), self._families.fit(candidate.at, normal)
         if family is None or distance > SAME_SHAPE:
@@ -164,6 +163,11 @@ class QrsDecider:
         normal = self._families.normal
         atrial_mv = min(_ATRIAL_MV * self._scale.mv, _SHRUNK * normal.size) if normal else 0.0
         return candidate.amplitude_mv < atrial_mv
+
+    def _is_swamped_again(self, candidate: Candidate) -> bool:
+        """A lone QRS may meet a pulse. Where one after another does, the pulses may be all there is."""
+        was_swamped, self._was_swamped = self._was_swamped, self._is_swamped(candidate)
+        return was_swamped and self._was_swamped
 
     def _is_swamped(self, candidate: Candidate) -> bool:
         mv = self._scale.mv

@@ -17,6 +17,8 @@ _NOISE_CONTRAST, _ECG_CONTRAST, _SHARP = 4.5, 8.0, 0.25
 _ALIKE, _STEP = (0.7, 0.95), (0.45, 0.75)
 # A clock, a counter or a switch mostly makes one and the same step.
 _SAME_STEP = 0.9
+# A trigger has no P or T waves: for this share of the time, it is so near to one level.
+_AT_REST, _NEAR = 0.85, 0.01
 
 
 def ecg_likeness(samples: Floats, rate_hz: float) -> float:
@@ -25,10 +27,7 @@ def ecg_likeness(samples: Floats, rate_hz: float) -> float:
         return 0.0
     samples, frame = samples[: int(SURVEY_S * rate_hz)], int(_FRAME_S * rate_hz)
     samples = samples[np.abs(samples) < 1e100]
-    steps = np.diff(samples)
-    if samples.size < _FEWEST_FRAMES * frame or np.mean(steps == np.median(steps)) > _SAME_STEP ** min(
-        250 / rate_hz, 1
-    ):
+    if samples.size < _FEWEST_FRAMES * frame or _is_digital(samples, rate_hz):
         return 0.0
     spectrum = np.fft.rfft(samples - np.linspace(samples[0], samples[-1], samples.size))
     hz = np.maximum(np.fft.rfftfreq(samples.size, 1 / rate_hz), 1e-3)
@@ -61,3 +60,12 @@ def ecg_likeness(samples: Floats, rate_hz: float) -> float:
         (_STEP[1] - stepped) / np.ptp(_STEP),
     ]
     return float(np.prod(np.clip(marks, 0, 1)))
+
+
+def _is_digital(samples: Floats, rate_hz: float) -> bool:
+    steps = np.diff(samples)
+    size = np.ptp(np.percentile(samples, [0.5, 99.5]))
+    return bool(
+        np.mean(steps == np.median(steps)) > _SAME_STEP ** min(250 / rate_hz, 1)
+        or np.mean(np.abs(samples - np.median(samples)) < _NEAR * size) > _AT_REST
+    )

@@ -130,8 +130,10 @@ def test_one_record_in_every_format_gives_the_same_beats(data_dir, tmp_path, for
         ),
         ("Interval=\t4 ms\nChannelTitle=\tBP\tECG\nRange=\t2.000 V\t10.00 mV\n", "{}\t{}", (NOISE, ECG_MV)),
         ("Время (мс);ЭКГ (мВ)\n", "{};{}", (4 * ROWS, ECG_MV)),
+        ("L/m -> L/s\tECG\tEMG\n", "{}\t{}\t{}", (ROWS / 9, ECG_MV, NOISE)),
+        ("a,b\n", "{},{}", (5 * (ROWS % 200 < 8) + NOISE / 1000, ECG_MV)),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_the_ecg_is_found_among_other_columns(saved, heading, row, columns):
     assert_allclose(read(saved(heading, row, *columns), rate_hz=250, units="mV"), ECG_MV)

@@ -51,7 +51,10 @@ class Column:
     def set_name(self, written: str) -> None:
         self.written, self.name = written, written
         found = _UNIT_IN_NAME.fullmatch(written)
-        if found and is_unit(unit := found[2] or found[3] or ""):
+        unit = (found[2] or found[3] or "") if found else ""
+        if found and found[3] and seconds_per_unit(unit) and not is_time_name(found[1]):
+            return  # L/s is a flow, and no time.
+        if found and is_unit(unit):
             self.name, self.unit = found[1] or written, self.unit or unit
             return
         # ecg_mV, timeMs and millis, but not lead V, aVs or T.

@@ -156,7 +156,9 @@ def has_content(line: str) -> bool:
 
 
 def _split(line: str, delimiter: str) -> Row:
-    line = line.replace(" -> ", delimiter, 1)  # as Arduino's serial monitor follows its time stamp
+    stamp, arrow, rest = line.partition(" -> ")  # as Arduino's serial monitor follows its time stamp
+    if arrow and kind_of(stamp) is Kind.CLOCK:
+        line = stamp + delimiter + rest
     if delimiter == _SPACE:
         return _SPACED_CELL.findall(line) if _NEEDS_CARE.search(line) else line.split()
     if '"' in line and delimiter != _NO_DELIMITER:
