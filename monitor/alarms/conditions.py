@@ -5,6 +5,7 @@ widen its limit while it is raised, so that a value near the limit cannot make i
 """
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -25,6 +26,7 @@ _FRESH_S = 4.5
 # A sudden run is so many times as fast as the beats before it, and each of its intervals is short of theirs.
 _BEATS_BEFORE_RUN, _SUDDEN, _EARLY_RR = 7, 1.3, 0.9
 _FAILED_PULSES = 3
+_GOING_ON = re.compile("VS+")
 _DOUBLE_RR, _SHORTEST_VT_RR_S = 1.6, 0.28
 
 
@@ -118,9 +120,12 @@ def _ventricular_tachycardia(facts: Facts, limits: AlarmLimits, active: bool) ->
 
 def _latest_v_run_t(facts: Facts) -> list[float]:
     """The times of a fresh run of four or more. A beat too doubtful to name does not break it."""
-    if "VV" not in facts.labels and "Q" not in facts.labels:
-        return []
-    labels = facts.labels.replace("Q", "V") if facts.is_ventricular else facts.labels.replace("VQV", "VVV")
+    labels = facts.labels
+    if facts.is_ventricular:
+        # Nor, when the waveform is sure, do early beats that go on from a V.
+        labels = _GOING_ON.sub(lambda run: "V" * len(run[0]), labels.replace("Q", "V"))
+    else:
+        labels = labels.replace("VQV", "VVV")
     end = labels.rfind("VVVV") + 4
     if end < 4 or facts.t - facts.beats[end - 1].t >= _FRESH_S:
         return []

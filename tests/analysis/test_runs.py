@@ -54,6 +54,9 @@ def test_a_run_ends_where_it_cannot_be_followed(interruption):
         ("VVVV", [0.4, 0.4, 0.8, 0.4], False, None),
         ("VQQQV", [0.4] * 5, True, "5 V beats in a row at 150 bpm"),
         ("VQQQV", [0.4] * 5, False, None),
+        ("VSSSV", [0.4] * 5, True, "5 V beats in a row at 150 bpm"),
+        ("VSSSV", [0.4] * 5, False, None),
+        ("SSSSV", [0.4] * 5, True, None),
     ],
 )
 def test_a_sure_waveform_stands_in_for_missed_and_doubtful_beats_of_vt(

@@ -177,7 +177,7 @@ def test_a_folder_gives_the_same_on_any_number_of_cores_and_text_stays_text(tmp_
     assert (done[0].stdout, done[0].stderr) == (done[1].stdout, done[1].stderr)
     assert "\x1b" not in done[0].stdout + done[0].stderr and done[0].stderr.count("\n") == 1
     assert files_in(tmp_path / "out1") == files_in(tmp_path / "out2")
-    summary = pd.read_csv(tmp_path / "out2/summary.csv").fillna("")
+    summary = pd.read_csv(tmp_path / "out2/summary.csv", keep_default_na=False)
     assert list(summary.name) == ["'=1+1,  [2J", "a", "week 2/a", ""]
     assert (
         summary.lead[0] == "'@ECG (mV)"
