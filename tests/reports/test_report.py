@@ -134,6 +134,7 @@ def test_real_records_do_not_contradict_themselves_and_keep_to_eight_pages(
     stops_s = re.findall(r"(?:Asystole|Pause).*longest ([\d.]+) s", "\n".join(findings(html)))
     assert all(float(one) <= figure(html, "Longest RR") + 0.05 for one in stops_s)
     assert bool(stops_s) == (record == "232")
+    assert not re.search(r'bradycardia <span class="false"', html)  # Their slow beats are all found.
     assert not re.search(r"\d h \d\d min", html)
     assert printed_pages(tmp_path / "out.html") <= 8
 

@@ -124,7 +124,7 @@ def _episode(name: str, span: Span, beats: Beats) -> Episode:
     start, end = round(span.start, 3), round(span.end, 3)
     if name in (VF, ASYSTOLE, PAUSE):
         return Episode(name, start, round(end - start, 3), 0, 0.0 if name == ASYSTOLE else None)
-    rate_bpm = beats.rate_bpm(span)
+    rate_bpm = beats.rate_bpm(span, by_median=name == VT)  # Some of its complexes are often missed.
     return Episode(
         name, start, round(end - start, 3), beats.within(span).size, rate_bpm and round(rate_bpm, 1)
     )

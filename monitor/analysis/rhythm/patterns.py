@@ -47,10 +47,10 @@ class Beats:
     def within(self, span: Span) -> np.ndarray:
         return self.t[self.t.searchsorted(span.start) : self.t.searchsorted(span.end, "right")]
 
-    def rate_bpm(self, span: Span) -> float | None:
+    def rate_bpm(self, span: Span, by_median: bool = False) -> float | None:
         first, stop = self.t.searchsorted(span.start), self.t.searchsorted(span.end, "right")
         rr_s = np.diff(self.t[first:stop])[self.follows_on[first + 1 : stop]]
-        return 60 / float(rr_s.mean()) if rr_s.size > 1 else None
+        return 60 / float(np.median(rr_s) if by_median else rr_s.mean()) if rr_s.size > 1 else None
 
     def intervals(self, over_s: float) -> list[Span]:
         ends = np.flatnonzero((np.diff(self.t) > over_s) & self.follows_on[1:]) + 1

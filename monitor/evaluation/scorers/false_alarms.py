@@ -18,6 +18,7 @@ from monitor.events import Alarm, Priority
 LIMIT_TOLERANCE = 0.05
 # A beat is reported up to 2.5 s late, and the two sides may complete a run a few beats apart.
 TIME_TOLERANCE_S = 5.0
+_FEWEST_BEATS_OF_A_RATE = 4
 _USABLE_SNR_DB = 6
 _PRIORITIES = get_args(Priority)
 _NAMES = [one.name for priority in _PRIORITIES for one in CONDITIONS if one.priority == priority]
@@ -46,17 +47,9 @@ def conditions_met(reference: Annotations, end_s: float) -> dict[str, list[Span]
 
     This restates the conditions on purpose: a fault in the monitor's own must not excuse itself.
     """
-    limits, lower, higher = AlarmLimits(), 1 - LIMIT_TOLERANCE, 1 + LIMIT_TOLERANCE
+    limits, lower = AlarmLimits(), 1 - LIMIT_TOLERANCE
     fibrillation = reference.fibrillation(end_s)
-    beats = reference.beats()
-
-    def runs(length: int) -> Iterator[tuple[Span, float, set[str]]]:
-        """Each run of so many beats: the moment at which it is complete, its rate and its classes."""
-        for first in range(len(beats) - length + 1):
-            run = beats[first : first + length]
-            span = Span(run[0][0], run[-1][0])
-            if span.seconds > 0 and not span.overlaps(fibrillation):
-                yield Span(span.end, span.end), 60 * (length - 1) / span.seconds, {label for _, label in run}
+    beats, rates = reference.beats(), rates_met(reference, end_s, limits)
 
     def lasting(spans: Sequence[Span], seconds: float) -> list[Span]:
         return [Span(start + seconds, end) for start, end in spans if end - start >= seconds]
@@ -71,20 +64,39 @@ def conditions_met(reference: Annotations, end_s: float) -> dict[str, list[Span]
         "ventricular_tachycardia": fibrillation
         + [
             when
-            for when, rate_bpm, labels in runs(limits.ventricular_tachycardia_beats)
+            for when, rate_bpm, labels in _runs(beats, limits.ventricular_tachycardia_beats, fibrillation)
             if labels == {"V"} and rate_bpm > limits.ventricular_tachycardia_bpm * lower
         ],
-        "extreme_bradycardia": [
-            when
-            for when, rate_bpm, _ in runs(limits.extreme_bradycardia_beats)
-            if rate_bpm < limits.extreme_bradycardia_bpm * higher
-        ],
-        "extreme_tachycardia": [
-            when
-            for when, rate_bpm, _ in runs(limits.extreme_tachycardia_beats)
-            if rate_bpm > limits.extreme_tachycardia_bpm * lower
-        ],
+        "extreme_bradycardia": rates["extreme_bradycardia"],
+        "extreme_tachycardia": rates["extreme_tachycardia"],
     }
+
+
+def rates_met(reference: Annotations, end_s: float, limits: AlarmLimits) -> dict[str, list[Span]]:
+    """The same for the alarms of rate."""
+    beats, fibrillation = reference.beats(), reference.fibrillation(end_s)
+
+    def beyond(limit_bpm: float, length: int, sign: int) -> list[Span]:
+        runs = _runs(beats, length, fibrillation)
+        return [when for when, rate_bpm, _ in runs if sign * (rate_bpm / limit_bpm - 1) > -LIMIT_TOLERANCE]
+
+    return {
+        "extreme_bradycardia": beyond(limits.extreme_bradycardia_bpm, limits.extreme_bradycardia_beats, -1),
+        "extreme_tachycardia": beyond(limits.extreme_tachycardia_bpm, limits.extreme_tachycardia_beats, 1),
+        "bradycardia": beyond(limits.bradycardia_bpm, _FEWEST_BEATS_OF_A_RATE, -1),
+        "tachycardia": beyond(limits.tachycardia_bpm, _FEWEST_BEATS_OF_A_RATE, 1),
+    }
+
+
+def _runs(
+    beats: Sequence[tuple[float, str]], length: int, fibrillation: list[Span]
+) -> Iterator[tuple[Span, float, set[str]]]:
+    """Each run of so many beats: the moment at which it is complete, its rate and its classes."""
+    for first in range(len(beats) - length + 1):
+        run = beats[first : first + length]
+        span = Span(run[0][0], run[-1][0])
+        if span.seconds > 0 and not span.overlaps(fibrillation):
+            yield Span(span.end, span.end), 60 * (length - 1) / span.seconds, {label for _, label in run}
 
 
 def statistics(counts: Sequence[AlarmCount]) -> dict[str, Any]:

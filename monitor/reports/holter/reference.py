@@ -16,7 +16,7 @@ from monitor.evaluation.datasets import cross_validated_database
 from monitor.evaluation.records import find_annotations, read_annotations, read_record
 from monitor.evaluation.scorers.ec57 import CLASSES, NO_BEAT, Confusion, pair_beats
 from monitor.evaluation.scorers.episodes import KIN, marked_lethal_and_af, spans_borne_out
-from monitor.evaluation.scorers.false_alarms import TIME_TOLERANCE_S
+from monitor.evaluation.scorers.false_alarms import TIME_TOLERANCE_S, rates_met
 from monitor.events import LABELS, Alarm
 from monitor.reports.clock import Clock
 from monitor.reports.holter.markup import number, table, title
@@ -69,6 +69,7 @@ class Comparison:
         beats, limits = reference.beats(), measures.study.method.limits
         self._beat_t, self._classes = np.array([t for t, _ in beats]), [name for _, name in beats]
         self._true_spans = spans_borne_out(reference, measures.span.end, limits)
+        self._rates_met = rates_met(reference, measures.span.end, limits)
         self.matrix = Confusion() if beats else None
         # The times of each kind of disagreement, gravest kind first.
         self.disagreements: dict[str, list[float]] = {}
@@ -88,7 +89,9 @@ class Comparison:
         return self._denies(episode.name, episode.span)
 
     def is_false_alarm(self, alarm: Alarm) -> bool:
-        return self._denies(alarm.name, Span(alarm.onset_t - TIME_TOLERANCE_S, alarm.t + TIME_TOLERANCE_S))
+        """A few beats can rightly raise an alarm, though they make no episode."""
+        span = Span(alarm.onset_t - TIME_TOLERANCE_S, alarm.t + TIME_TOLERANCE_S)
+        return self._denies(alarm.name, span) and not span.overlaps(self._rates_met.get(alarm.name, ()))
 
     def html(self, clock: Clock) -> str:
         listed = "".join(
