@@ -31,7 +31,7 @@ def test_a_height_that_swings_with_motion_makes_few_beats_ventricular(case):
     """A floor: none of them is, but lost packets have cut many complexes in two."""
     events = case("ad8232_motion.txt", units="uV")
     labels = [beat.label for beat in of_type(events, "beat")]
-    assert labels.count("V") < 0.14 * len(labels)
+    assert labels.count("V") < 0.06 * len(labels)
     assert "ventricular_tachycardia" not in names(raised(events))
 
 

@@ -5,7 +5,7 @@ import pytest
 import wfdb
 
 from monitor import Pipeline
-from monitor.evaluation.arrests.shortcuts import short_form
+from monitor.evaluation.arrests.shortcuts import find_trial, short_form
 from tests.rigs.signals import RATE_HZ, analyse, beat_times, names, of_type, raised, rates_after, scenario
 
 RATES_HZ = [125, 250, 500]
@@ -19,6 +19,13 @@ def test_arrests_spliced_onto_real_patients(data_dir):
     assert gross["right_percent"] >= 97, arrests["arrests"]["failed"]
     assert unscaled["same_beats"] == unscaled["same_alarms"] == unscaled["trials"] > 100
     assert unscaled["held"] == unscaled["standstills"] > 0
+
+
+def test_the_tails_of_clipped_pulses_never_end_the_technical_alarm(data_dir):
+    expected, seen = find_trial("pairs-after-capture/500/9").run()
+    assert expected.overloads and expected.drawn["rail_mv"] < 3 and abs(expected.drawn["tail_mv"]) > 1
+    assert [(one.name, span.end >= seen.seconds) for one, span in seen.alarms] == [("noisy_signal", True)]
+    assert seen.heart_rate_at(expected.arrest_t + 10) is None
 
 
 @pytest.mark.parametrize("rate_hz", RATES_HZ)

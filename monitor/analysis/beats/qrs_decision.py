@@ -174,7 +174,9 @@ class QrsDecider:
         if candidate.pulse_lead_s < _SAME_PULSE_S and self._scale.is_known:
             # The samples catch the peak of only some pulses.
             heights = self._tracks.window(PULSE, candidate.at - _PULSES_SEEN, candidate.at + _REFRACTORY)
-            if heights.max() > _SWAMPING_PULSE_MV * mv:
+            # Once they swamp the input, rails may be all that keeps them under the limit.
+            goes_on = len(self.swamped_at) > 1 and candidate.at - self.swamped_at[0] < _PULSES_SEEN
+            if heights.max() > (_SWAMPING_BEND_MV if goes_on else _SWAMPING_PULSE_MV) * mv:
                 return True
         bend_mv = candidate.sharpness * candidate.amplitude_mv
         return candidate.sharpness > _SWAMPING_SHARPNESS and bend_mv > _SWAMPING_BEND_MV * mv
