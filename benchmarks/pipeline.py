@@ -1,8 +1,11 @@
 """The whole pipeline beside the QRS detectors of other Python packages."""
 
+import time
+from itertools import product
+
 import numpy as np
 
-from benchmarks.common import RATE_HZ, cpu_seconds, installed_version, load_signals
+from benchmarks.common import RATE_HZ, installed_version, load_signals
 from monitor import Pipeline
 from monitor.evaluation.tables import markdown_table
 
@@ -52,12 +55,16 @@ CONTENDERS = (
 
 def measure(quick: bool) -> str:
     signals = load_signals(1, minutes=5) if quick else load_signals()
-    rounds = 1 if quick else 3
-    speeds = {
-        work: signals.seconds / cpu_seconds(work, signals.leads_mv, rounds)
-        for distribution, _, _, work in CONTENDERS
-        if installed_version(distribution)
-    }
+    rounds = 1 if quick else 5
+    times_s = {work: 0.0 for distribution, _, _, work in CONTENDERS if installed_version(distribution)}
+    for work in times_s:
+        work(signals.leads_mv[0])  # It compiles and loads.
+    # By turns, since a shared machine changes its speed from one minute to the next.
+    for samples_mv, work in product(rounds * signals.leads_mv, list(times_s)):
+        started_s = time.process_time()
+        work(samples_mv)
+        times_s[work] += time.process_time() - started_s
+    speeds = {work: rounds * signals.seconds / seconds for work, seconds in times_s.items()}
     rows = [
         [
             f"{distribution} {installed_version(distribution) or '(not installed)'}, {call}",
@@ -68,6 +75,6 @@ def measure(quick: bool) -> str:
     ]
     return (
         f"## Pipeline\n\n{signals.seconds / 60:.0f} minutes of {signals.description} at {RATE_HZ} Hz. "
-        f"CPU time, best of {rounds}.\n\n"
+        f"CPU time, the mean of {rounds} rounds, taken by turns.\n\n"
         + markdown_table(["Program", "Yields", "Times real time", "Times XQRS"], rows)
     )
