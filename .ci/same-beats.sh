@@ -32,6 +32,6 @@ compare_with_reference() {
     reference/bin/python "$tool" signals "$records" signals
     "$@" "$tool" models
     reference/bin/python -m monitor analyze signals/*.hea --out expected >/dev/null
-    "$@" -m monitor analyze signals/*.hea --out found
+    "$@" -m monitor analyze signals/*.hea --out found --jobs 1 # An emulated Python can start no other.
     reference/bin/python "$tool" compare expected found
 }

@@ -4,8 +4,10 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
+
+from monitor.errors import InputError
 
 
 def usable_cores() -> int:
@@ -27,5 +29,7 @@ def worker_pool(workers: int) -> Iterator[ProcessPoolExecutor | None]:
     )
     try:
         yield pool
+    except BrokenExecutor:
+        raise InputError("a worker process died, perhaps for lack of memory; try --jobs 1") from None
     finally:
         pool.shutdown(cancel_futures=True)
