@@ -3,11 +3,11 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import as_completed
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from tqdm import tqdm
 
@@ -18,6 +18,7 @@ from monitor.analysis.rhythm.journal import Journal
 from monitor.evaluation.alterations import Condition
 from monitor.evaluation.observation import Observation, observe
 from monitor.evaluation.records import Record
+from monitor.evaluation.tables import Section
 from monitor.events import Event
 from monitor.input_limits import Mains
 from monitor.sources import InputOptions, Recording, open_recording
@@ -35,6 +36,14 @@ class Runnable(Protocol):
     def seconds(self) -> float: ...
 
     def run(self) -> Any: ...
+
+
+class Job(NamedTuple):
+    """What a scorer asks to have run, and how it then makes its table."""
+
+    trials: Sequence[Runnable]
+    report: Callable[[Mapping[Runnable, Any]], Section]  # given what each trial returned
+    records: Sequence[Record]  # all whose signal is used
 
 
 @dataclass(frozen=True)

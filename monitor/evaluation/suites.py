@@ -13,7 +13,6 @@ from monitor.evaluation.alterations import Condition
 from monitor.evaluation.annotations import Annotations
 from monitor.evaluation.arrests.jobs import prepare_arrests, prepare_uncalibrated
 from monitor.evaluation.datasets import NOT_DOWNLOADED, data_dir
-from monitor.evaluation.job import Job
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.records import (
     NAMED_SETS,
@@ -23,7 +22,7 @@ from monitor.evaluation.records import (
     read_annotations,
     read_rhythm_label,
 )
-from monitor.evaluation.runner import Runnable
+from monitor.evaluation.runner import Job, Runnable
 from monitor.evaluation.scorers import (
     af,
     challenge2015,

@@ -7,9 +7,8 @@ from typing import Any
 from monitor.evaluation.alterations import Condition
 from monitor.evaluation.arrests.plan import Plan
 from monitor.evaluation.arrests.trial import ArrestTrial
-from monitor.evaluation.job import Job
 from monitor.evaluation.records import Record
-from monitor.evaluation.runner import Runnable
+from monitor.evaluation.runner import Job, Runnable
 from monitor.evaluation.scorers import arrests, uncalibrated
 from monitor.evaluation.settings import Settings
 from monitor.evaluation.tables import Section

@@ -6,10 +6,9 @@ from typing import Any
 
 from monitor.errors import InputError
 from monitor.evaluation.alterations import Condition
-from monitor.evaluation.job import Job
 from monitor.evaluation.observation import Observation
 from monitor.evaluation.records import Record, find_annotations, read_annotations
-from monitor.evaluation.runner import Runnable, Trial
+from monitor.evaluation.runner import Job, Runnable, Trial
 from monitor.evaluation.scorers import paced, strips
 from monitor.evaluation.settings import Settings
 from monitor.evaluation.strips.agreement import ALL_LEADS
