@@ -4,7 +4,7 @@ ecg-monitor download mitdb
 python examples/compare_detectors.py data/mitdb/105 data/mitdb/228
 """
 
-import sys
+import argparse
 
 import numpy as np
 import wfdb
@@ -32,4 +32,6 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:]) if sys.argv[1:] else sys.exit(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("records", nargs="+")
+    main(parser.parse_args().records)
