@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitor.analysis.rhythm.spans import Span, meeting, stretches
+from monitor.analysis.rhythm.spans import Span, meeting
 from monitor.analysis.timing import RATE_HZ
 from monitor.reports.clock import Clock
 from monitor.reports.holter.markup import gravity
 from monitor.reports.holter.measures import Measures
-from monitor.reports.holter.strip import WIDTH_MM
+from monitor.reports.holter.strip import WIDTH_MM, trace_path
 
 _LINE_S, _LINES = 60, 30
 _LEFT_MM, _LINE_MM, _MM_PER_MV = 12, 7.8, 2.5
@@ -62,9 +62,4 @@ def _trace(ecg_mv: np.ndarray) -> str:
     bins = ecg_mv[: ecg_mv.size // _BIN * _BIN].reshape(-1, _BIN)
     places = np.sort(np.stack([bins.argmin(axis=1), bins.argmax(axis=1)], axis=1), axis=1)
     points_mv = np.clip(np.take_along_axis(bins, places, axis=1).ravel(), -3, 3)
-    paths = []
-    for first, stop in stretches(~np.isnan(points_mv)):
-        steps = np.round(points_mv[first:stop] * _STEPS_PER_MV).astype(int)
-        moves = " ".join(f"1 {rise}" for rise in np.diff(steps).tolist()).replace(" -", "-")
-        paths.append(f"M{first} {steps[0]}l{moves or '0 0'}")
-    return "".join(paths)
+    return trace_path(points_mv, _STEPS_PER_MV)

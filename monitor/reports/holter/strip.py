@@ -81,7 +81,10 @@ def draw_strip(
         f'<path class="pulse" d="M0 {baseline}h2.5v-{gain:g}h5v{gain:g}h2"/>' * calibrated,
         *(f'<path class="pacer" d="M{x_of(t)} 0V{paper_mm}"/>' for t in pulse_t),
         f'<path class="ecg" transform="translate({_PULSE_MM} {baseline})',
-        f' scale({MM_PER_S / RATE_HZ} {-gain / _STEPS_PER_MV})" d="{_trace(ecg_mv)}"/></svg>',
+        (
+            f' scale({MM_PER_S / RATE_HZ} {-gain / _STEPS_PER_MV})" '
+            f'd="{trace_path(ecg_mv, _STEPS_PER_MV)}"/></svg>'
+        ),
         *(f'<text class="beat {label}" x="{x_of(t)}" y="4">{label}</text>' for t, label in beats),
     ]
     if reference is not None:
@@ -110,11 +113,11 @@ def draw_strip(
     )
 
 
-def _trace(ecg_mv: np.ndarray) -> str:
+def trace_path(ecg_mv: np.ndarray, steps_per_mv: int) -> str:
     """Every sample is drawn, and no line crosses a gap."""
     lines = []
     for first, stop in stretches(~np.isnan(ecg_mv)):
-        steps = np.round(ecg_mv[first:stop] * _STEPS_PER_MV).astype(int)
+        steps = np.round(ecg_mv[first:stop] * steps_per_mv).astype(int)
         moves = " ".join(f"1 {rise}" for rise in np.diff(steps).tolist()).replace(" -", "-")
         lines.append(f"M{first} {steps[0]}l{moves or '0 0'}")
     return "".join(lines)
